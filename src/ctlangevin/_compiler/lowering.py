@@ -11,7 +11,7 @@ import numpy as np
 from .._graph.derivatives import is_affine
 from .._graph.graph import GraphBuilder
 from .._graph.symbols.symbol import node_of, symbols
-from .._model.equations import Equations
+from .._model.equations import DYNAMICS, Equations
 from .._noise.motion import Motion, Step
 from .._noise.white import White
 from .._tracing.functions import Function, Traced
@@ -124,8 +124,7 @@ class Lowering:
 
 
 def _is_linear_in(equations: Equations, name: str) -> bool:
-    functions = [equations.rates, *equations.event_functions]
-    functions += [Traced(link.operand) for link in equations.links.values() if link.operand]
+    functions = [found.function for found in equations.functions(*DYNAMICS)]
     return equations.is_traced and all(
         isinstance(f, Traced) and (name not in f.graph.inputs or is_affine(f.graph, [name]))
         for f in functions

@@ -36,10 +36,10 @@ class Routines:
         self.assembler = Assembler(len(lanes), self.inputs[len(lanes) :])
         self.latest: tuple[Graph, list[Terms]] | None = None
         self._constants = {k: v for k, v in equations.drives.items() if isinstance(v, float)}
-        functions = (equations.rates, *equations.resets.values(), *equations.measures.values())
-        self.calls_back = not all(isinstance(function, Traced) for function in functions)
-        self.calls_back |= not all(isinstance(f, Traced) for f in equations.event_functions)
-        self.calls_back |= any(link.kind == "call" for link in equations.links.values())
+        self.calls_back = any(
+            role != "drive" and not isinstance(function, Traced)
+            for role, _, function, _ in equations.functions()
+        )
         if self.calls_back:
             self.assembler.drives += self.assembler.drive_builder.arguments
 

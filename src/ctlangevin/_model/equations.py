@@ -1,13 +1,13 @@
 """The one general form in which every system reaches the engine."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._graph.graph import inputs_of
+from .._graph.graph import GraphBuilder, inputs_of
 from .._noise.correlations import correlation_matrix
 from .._noise.interface import ColoredNoise, Noise
 from .._noise.motion import Rate
@@ -18,6 +18,28 @@ from .drives import Drive, describe_drive
 from .variables import Delayed, Variable, describe_variable
 
 _UNLIMITED = Variable()
+
+Role: TypeAlias = Literal["rates", "event rate", "reset", "link", "drive", "measure"]
+# The roles of the functions that shape a path. A measure only looks at it.
+DYNAMICS: tuple[Role, ...] = ("rates", "event rate", "reset", "link", "drive")
+
+
+class SystemFunction(NamedTuple):
+    """One of a system's functions, with its `role` and the names of its arguments.
+
+    `owner` is the noise, variable, link, drive or measure that it belongs to.
+    """
+
+    role: Role
+    owner: str
+    function: Function
+    inputs: tuple[str, ...]
+
+    @property
+    def reads(self) -> set[str]:
+        """The inputs that it depends on: all of them, if it could not be traced."""
+        function = self.function
+        return inputs_of(function.graph) if isinstance(function, Traced) else {*self.inputs}
 
 
 class Resetting(NamedTuple):
@@ -88,17 +110,39 @@ class Equations:
         noises, resettings = self.noises.values(), self.resettings.values()
         return any(noise._traits.scale for noise in noises) or any(r.rate for r in resettings)
 
-    @property
-    def event_rates(self) -> list[Rate]:
-        """Those rates of noises and of resetting that are the user's functions."""
-        rates = [r.rate for r in self.resettings.values() if isinstance(r.rate, Rate)]
-        return rates + [rate for noise in self.noises.values() for rate in noise._rates]
+    def functions(self, *roles: Role) -> Iterator[SystemFunction]:
+        """Yield every function in the system, or those in some roles.
 
-    @property
-    def event_functions(self) -> list[Function]:
-        """The functions of those rates, and the resets that come at random times."""
-        resets = [resetting.reset for resetting in self.resettings.values()]
-        return [rate.function for rate in self.event_rates] + resets
+        Whatever asks what a system depends on goes through this, so that it forgets none.
+        """
+        return (found for found in self._functions() if not roles or found.role in roles)
+
+    def _functions(self) -> Iterator[SystemFunction]:
+        for name, drive in self.drives.items():
+            if isinstance(drive, Function):
+                yield SystemFunction("drive", name, drive, ("t",))
+        yield SystemFunction("rates", "", self.rates, self.inputs)
+        for name, noise in self.noises.items():
+            for rate in noise._rates:
+                yield SystemFunction("event rate", name, rate.function, rate.inputs)
+        for name, resetting in self.resettings.items():
+            if isinstance(resetting.rate, Rate):
+                rate = resetting.rate
+                yield SystemFunction("event rate", name, rate.function, rate.inputs)
+            yield SystemFunction("reset", name, resetting.reset, resetting.variables)
+        for name, reset in self.resets.items():
+            yield SystemFunction("reset", name, reset, self.variables)
+        for name, link in self.links.items():
+            if link.kind == "call":
+                yield SystemFunction("link", name, link.data[0], link.data[0].inputs)
+            elif link.operand:
+                yield SystemFunction("link", name, Traced(link.operand), link.operand.inputs)
+        for name, measure in self.measures.items():
+            yield SystemFunction("measure", name, measure, self.inputs)
+
+    def reads(self, *roles: Role) -> set[str]:
+        """Return the inputs that the functions in these roles, or any at all, may depend on."""
+        return set().union(*(found.reads for found in self.functions(*roles)))
 
     @property
     def correlations(self) -> Array:
@@ -123,15 +167,38 @@ class Equations:
 
     @property
     def is_autonomous(self) -> bool:
-        """Whether the rates are known not to change with time."""
+        """Whether nothing that shapes a path changes with time, as far as can be known."""
         if not all(isinstance(drive, float) for drive in self.drives.values()):
             return False
-        functions = [self.rates, *(rate.function for rate in self.event_rates)]
-        graphs = [function.graph for function in functions if isinstance(function, Traced)]
-        if len(graphs) < len(functions):
+        return "t" not in self.reads(*DYNAMICS)
+
+    @property
+    def only_jumps(self) -> bool:
+        """Whether the variables and the noises are known to stand still between events."""
+        if not (
+            isinstance(self.rates, Traced)
+            and all(noise._only_jumps or not noise._traits.scale for noise in self.noises.values())
+        ):
             return False
-        graphs += [link.operand for link in self.links.values() if link.operand]
-        return not (self._has_calls or any("t" in inputs_of(graph) for graph in graphs))
+        builder = GraphBuilder(self.inputs)
+        known = dict.fromkeys(self.white, 0.0) | dict(self.drives)
+        arguments = [
+            builder.constant(value) if isinstance(value := known.get(name), float) else argument
+            for name, argument in zip(self.inputs, builder.arguments, strict=True)
+        ]
+        copies = builder.inline(self.rates.graph, arguments)
+        return all(builder.value_of(copies[output]) == 0 for output in self.rates.graph.outputs)
+
+    @property
+    def is_stepped_exactly(self) -> bool:
+        """Whether its paths have no error from the step.
+
+        That is so if it only jumps, at rates that hold still between events.
+        """
+        changing = {"t", *self.delays}
+        changing |= {name for name, drive in self.drives.items() if not isinstance(drive, float)}
+        changing |= {name for name, link in self.links.items() if link.kind != "constant"}
+        return self.only_jumps and not changing & self.reads("rates", "event rate", "reset")
 
     @property
     def _has_calls(self) -> bool:
@@ -161,10 +228,7 @@ class Equations:
     @property
     def is_traced(self) -> bool:
         """Whether the equations are plain data, with none of the user's functions in them."""
-        parts = (self.rates, *self.drives.values(), *self.resets.values(), *self.measures.values())
-        parts += (*self.event_functions,)
-        are_graphs = all(isinstance(part, Traced) for part in parts if isinstance(part, Function))
-        return are_graphs and not self._has_calls
+        return all(isinstance(found.function, Traced) for found in self.functions())
 
     def describe(self) -> Json:
         """Return JSON data by which the system is known again."""

@@ -102,6 +102,11 @@ class Noise(ABC):
         return {}
 
     @property
+    def _only_jumps(self) -> bool:
+        """Whether it, or a white one's integral, stands still between events."""
+        return False
+
+    @property
     def _rates(self) -> tuple[Rate, ...]:
         """The user's functions in it, once it is in a system."""
         return ()

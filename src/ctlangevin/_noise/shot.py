@@ -190,6 +190,10 @@ class Shot(ColoredNoise, WhiteNoise):
         )
 
     @property
+    def _only_jumps(self) -> bool:
+        return not (self.tau or (self.centered and self._sizes.moments[0]))
+
+    @property
     def _rates(self) -> tuple[Rate, ...]:
         return (self.rate,) if isinstance(self.rate, Rate) else ()
 

@@ -137,6 +137,10 @@ class Telegraph(ColoredNoise):
             is_exact=True,
         )
 
+    @property
+    def _only_jumps(self) -> bool:
+        return True
+
     def _amplified(self, gain: float) -> Self:
         return dataclasses.replace(self, values=self.mean + math.sqrt(gain) * self._deviations)
 

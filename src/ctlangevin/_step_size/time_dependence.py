@@ -141,9 +141,8 @@ def _edges_and_landmarks(equations: Equations, t_end: float) -> tuple[Array, Arr
 
 def _timed_nodes(equations: Equations) -> Iterator[tuple[str, Curve]]:
     """Yield each operation on time alone that can mark a time, inner ones first."""
-    functions = (*equations.drives.values(), equations.rates, *equations.measures.values())
-    graphs = [f.graph for f in functions if isinstance(f, Traced)]
-    graphs += [link.operand for link in equations.links.values() if link.operand]
+    functions = [found.function for found in equations.functions()]
+    graphs = [function.graph for function in functions if isinstance(function, Traced)]
     timed = {"t", *(n for n, drive in equations.drives.items() if not isinstance(drive, float))}
     marks = _SWITCHES | _LANDMARKS
 
