@@ -39,7 +39,7 @@ def close_figures():
 @pytest.fixture(autouse=True)
 def forget_the_latest_system():
     """A test that patches the package must not meet what another has worked out."""
-    memo._latest = memo.FORGETFUL
+    memo._latest = memo.Memo()
 
 
 @pytest.fixture

@@ -102,8 +102,9 @@ def paths_of(system, t_end, name="x", **options):
 def _job(system, steps, dt, trials, seed):
     options = {"dt": dt, "trials": trials, "seed": seed}
     request = Request("test", system._equations, steps * dt, options)
-    run = request.open(Clock.covering(steps * dt, dt), (math.inf,) * len(system.variables))
-    return Job(run.trials, [Paths(system.variables, np.arange(steps + 1, dtype=np.int64))])
+    tolerances = (math.inf,) * len(system.variables)
+    run = request.trials_on(Clock.covering(steps * dt, dt), tolerances, seed)
+    return Job(run, [Paths(system.variables, np.arange(steps + 1, dtype=np.int64))])
 
 
 def normals_of(system, steps, trials, seed, dt=0.01):

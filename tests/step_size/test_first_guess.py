@@ -12,7 +12,6 @@ from reference import DATA
 import ctlangevin as ct
 from ctlangevin._compiler.clock import Clock
 from ctlangevin._compiler.compiler import compile_system
-from ctlangevin._compiler.reuse import Compiler
 from ctlangevin._engine.request import Request
 from ctlangevin._step_size.first_guess import first_guess
 
@@ -175,10 +174,11 @@ def test_a_sound_step_does_not_warn(system, dt):
     ],
 )
 def test_a_program_that_is_reused_for_another_step_is_that_of_this_step(system):
-    compiler, equations = Compiler(), system._equations
+    equations = system._equations
+    trials = Request("test", equations, 1, {}).trials_on(Clock.covering(1, 1), ())
     for dt in (0.5, 0.01):
-        arguments = equations, "rk4", Clock.covering(1, dt), (dt,), None
-        assert compiler.program(*arguments) == compile_system(*arguments)
+        arguments = Clock.covering(1, dt), (dt,), None
+        assert trials.program(*arguments) == compile_system(equations, "rk4", *arguments)
 
 
 def test_a_checkpoint_of_release_0_1_0_keeps_its_coarse_step(tmp_path):

@@ -6,16 +6,16 @@ import dataclasses
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Self, TypeGuard
+from typing import Self, TypeGuard, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .._compiler.clock import Clock
-from .._compiler.compiler import Watch
+from .._compiler.compiler import Watch, compile_system
 from .._compiler.drive_table import drive_table
 from .._compiler.program import Program
-from .._compiler.reuse import Compiler, retimed
+from .._compiler.reuse import retimed
 from .._model.equations import Equations
 from .._noise.starts import Generators, hidden_states, stationary_noises
 from .._types import Array, Integers
@@ -23,6 +23,7 @@ from . import kernel
 from .divergence import divergence_error
 from .integrals import DriveJumps, Integrator
 from .ledger import Batch, Outcome
+from .memo import Memo
 from .observer import InKernel, Observer
 from .openmp import call_in_parallel
 from .starts import Drawn
@@ -31,6 +32,7 @@ from .warm_up import WarmUp, held_drives, turn_rings
 _MOST_DRIVE_VALUES = 2**17
 _LEAST_SHARED_WORK = 2**16
 _PREVIEW_SEED = 20070101
+_Observer = TypeVar("_Observer", bound=Observer)
 
 
 def _is_by_trial(start: float | Array) -> TypeGuard[Array]:
@@ -61,7 +63,7 @@ class Trials:
     drop_diverged: bool
     tolerances: tuple[float, ...]
     first_start: int = 0
-    compiler: Compiler = dataclasses.field(default_factory=Compiler, compare=False)
+    memo: Memo = dataclasses.field(default_factory=Memo, compare=False)
     drawn: dict[str, Drawn] = dataclasses.field(default_factory=dict)
     warm_up: WarmUp | None = None
 
@@ -69,6 +71,22 @@ class Trials:
     def duration(self) -> float:
         """The time from the start to the end, with the warm-up."""
         return self.clock.t_end + (self.warm_up.clock.t_end if self.warm_up else 0)
+
+    def program(self, clock: Clock, tolerances: tuple[float, ...], watch: Watch | None) -> Program:
+        """Return the program for a clock. Most programs of a call differ in their step alone."""
+        equations, scheme = self.equations, self.scheme
+
+        def compiled() -> tuple[Program, Clock, Equations]:
+            # The equations are kept alive, so that no others get their id.
+            return compile_system(equations, scheme, clock, tolerances, watch), clock, equations
+
+        program, its_clock, _ = self.memo("program", (id(equations), scheme, watch), compiled)
+        if its_clock is clock and program.tolerances == tolerances:
+            return program
+        # Lags have the step built in, and some noises the whole clock.
+        if equations.delays or program.recompile:
+            return compiled()[0]
+        return retimed(program, equations, clock.dt, tolerances)
 
     def starts_of(self, trials: range) -> dict[str, float | Array]:
         """Return the given starts of some trials."""
@@ -102,7 +120,7 @@ class Job:
         self.clock = trials.clock
         self.units = equations.units or 1
         clock = trials.warm_up.before(self.clock) if trials.warm_up else self.clock
-        compiled = functools.partial(trials.compiler.program, equations, trials.scheme, clock)
+        compiled = functools.partial(trials.program, clock)
         if warm_up := trials.warm_up:
             # No level stops a trial yet.
             self.warm_program = compiled(warm_up.tolerances, None)
@@ -141,6 +159,10 @@ class Job:
     def is_traced(self) -> bool:
         """Whether it runs none of the user's Python."""
         return self.trials.equations.is_traced
+
+    def observer(self, kind: type[_Observer]) -> _Observer:
+        """Return its observer of this kind."""
+        return next(observer for observer in self.observers if isinstance(observer, kind))
 
     def row_of(self, name: str) -> int:
         """Return the row of a variable, a colored noise, a measure or an integral."""

@@ -1,4 +1,4 @@
-"""What was worked out for the latest system, so that a call with another seed need not repeat it.
+"""What was worked out for a system, so that no run of a call, and no later call, need repeat it.
 
 A system that was traced whole is immutable data, and pilots and previews have fixed seeds. So what
 is remembered is exactly what would be computed. Nothing that warns may be remembered.
@@ -19,10 +19,11 @@ class Memo:
         self.equations = equations
         self._values: dict[str, tuple[object, Any]] = {}
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memo, ()
+
     def __call__(self, name: str, key: object, compute: Callable[[], _Value]) -> _Value:
         """Return the value, of which `key` is all that it depends on besides the system."""
-        if self.equations is None:
-            return compute()
         known = self._values.get(name)
         if known is None or known[0] != key:
             known = self._values[name] = key, compute()
@@ -30,16 +31,15 @@ class Memo:
         return value
 
 
-FORGETFUL = Memo()
-_latest = FORGETFUL
+_latest = Memo()
 
 
 def memo_of(equations: Equations) -> Memo:
-    """Return the memo of a system, in place of that of the one before."""
+    """Return the memo for a call: that of the call before, if it had the same traced system."""
     global _latest
     memo = _latest
     if memo.equations is not equations:
+        memo = Memo(equations)
         # A network can be too large to keep alive, and its fixed costs hardly count.
-        is_kept = equations.is_traced and not equations.units
-        memo = _latest = Memo(equations) if is_kept else FORGETFUL
+        _latest = memo if equations.is_traced and not equations.units else Memo()
     return memo

@@ -1,15 +1,13 @@
-"""The options that all the calls that simulate share."""
+"""The options that all the calls that simulate share: what to run, and by which `Runner`."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from .. import _checks as checks
 from .._compiler.clock import Clock
-from .._compiler.reuse import Compiler
-from .._errors import DivergenceError, warn
+from .._errors import warn
 from .._limits import MAX_TRIALS
 from .._model.drives import Sampled, digest
 from .._model.equations import Equations
@@ -19,8 +17,7 @@ from .._types import Array, Json
 from . import kernel
 from .checkpoint import Checkpoint
 from .job import Trials
-from .ledger import Outcome
-from .memo import FORGETFUL, Memo, memo_of
+from .memo import memo_of
 from .pool import check_executor
 from .runner import Runner
 from .seeds import fresh_seed, read_seed
@@ -61,22 +58,11 @@ class Request:
         self._on_divergence = checks.choice(
             "on_divergence", options.get("on_divergence", "raise"), ("raise", "drop")
         )
-        self._executor = options.get("executor")
-        check_executor(self._executor)
-        self._threads = _read_threads(options.get("threads"), self._executor)
-        self._progress = options.get("progress", "auto")
-        if self._progress not in (True, False, "auto"):
-            raise ValueError(f'progress must be True, False or "auto", got {self._progress!r}')
-        self._seed = read_seed(options.get("seed"))
-        path = options.get("checkpoint")
-        memo = memo_of(equations)
-        self._compiler = memo("compiler", None, Compiler)
-        # A checkpoint has decisions of its own, and only numbers are quick to compare.
-        are_numbers = not self.drawn and all(type(x) is float for x in self.starts.values())
-        self._memo = memo if path is None and are_numbers else FORGETFUL
-        self.checkpoint = None if path is None else Checkpoint(path)
-        # What a run works out once, and must find again when it resumes.
-        self.decisions = self.checkpoint.decisions if self.checkpoint else {}
+        self.runner = _read_runner(options)
+        checkpoint, seed = self.runner.checkpoint, read_seed(options.get("seed"))
+        seed = checkpoint.seed if checkpoint and seed is None else seed
+        self.seed = fresh_seed() if seed is None else seed
+        self.memo = memo_of(equations)
         # A checkpoint that has just one step goes on with it, whatever the default has become.
         given = self.stored_option("dt") if self.dt is None else self.dt
         self.given_dt = given if isinstance(given, float) and given > 0 else None
@@ -90,14 +76,18 @@ class Request:
         """Those values at t = 0 that are known before the run."""
         return {k: v for k, v in self.starts.items() if not (self.warm_up or k in self.drawn)}
 
-    def remembered(self, function: Callable[..., _Value], *arguments: object) -> _Value:
-        """Return ``function(self, *arguments)``, which must not depend on the seed."""
-        key = self.t_end, self.warm_up, self.starts, self.count, self.given_dt, self.scheme
-        return self._memo(function.__name__, (key, arguments), lambda: function(self, *arguments))
+    def remembered(self, name: str, key: object, compute: Callable[[], _Value]) -> _Value:
+        """Return what follows from the system, these options and the `key`, whatever the seed."""
+        # A checkpoint has decisions of its own, and only numbers are quick to compare.
+        are_numbers = not self.drawn and all(type(x) is float for x in self.starts.values())
+        if self.runner.checkpoint or not are_numbers:
+            return compute()
+        shared = self.t_end, self.warm_up, self.starts, self.count, self.given_dt, self.scheme
+        return self.memo(name, (shared, key), compute)
 
     def stored_option(self, name: str) -> Any:
         """Return an option of the run in the checkpoint, if there is one."""
-        return self.checkpoint and self.checkpoint.options.get(name)
+        return self.runner.checkpoint and self.runner.checkpoint.options.get(name)
 
     def burn_in_time(self, burn_in: object) -> float | None:
         """Return a checked `burn_in`."""
@@ -112,10 +102,10 @@ class Request:
         """Return the trials on this grid of time."""
         drop = self._on_divergence == "drop"
         fields = self.equations, clock, self.scheme, self.count, seed, self.starts, drop, tolerances
-        return Trials(*fields, compiler=self._compiler, drawn=self.drawn)
+        return Trials(*fields, memo=self.memo, drawn=self.drawn)
 
-    def open(self, clock: Clock, tolerances: tuple[float, ...], **own_options: Any) -> "Run":
-        """Fix the seed and take any checkpoint. `own_options` are the call's, checked."""
+    def open(self, clock: Clock, **own_options: Any) -> Json:
+        """Take any checkpoint, and return the metadata. `own_options` are the call's, checked."""
         options = {
             "t_end": clock.t_end,
             "dt": clock.dt if self.given_dt else self.dt,
@@ -124,68 +114,24 @@ class Request:
             "x0": self.starts | {name: drawn.describe() for name, drawn in self.drawn.items()},
             "on_divergence": self._on_divergence,
         } | ({"warm_up": self.warm_up} if self.warm_up else {})
-        metadata = self._memo("origin", self.call, lambda: origin(self.call, self.equations))
+        metadata = self.memo("origin", self.call, lambda: origin(self.call, self.equations))
         metadata = metadata | {"options": _described(options | own_options)}
-        checkpoint = self.checkpoint
-        seed = checkpoint.seed if checkpoint and self._seed is None else self._seed
-        seed = fresh_seed() if seed is None else seed
-        if checkpoint:
+        if checkpoint := self.runner.checkpoint:
             identity = {key: metadata[key] for key in ("call", "system", "options")}
-            checkpoint.claim(identity, seed, self.equations)
-        return Run(
-            self.trials_on(clock, tolerances, seed),
-            Runner(self._threads, self._progress, self._executor, checkpoint, self.decisions),
-            metadata | {"seed": seed, "instruction_set": kernel.instruction_set},
-            self.call,
-            memo=self._memo,
-        )
+            checkpoint.claim(identity, self.seed, self.equations)
+        return metadata | {"seed": self.seed, "instruction_set": kernel.instruction_set}
 
 
-@dataclass(frozen=True)
-class Run:
-    """The trials to run, how to run them, and the metadata of the result to come.
-
-    Their clock has `refinement` times the steps of that on which the call was laid out.
-    """
-
-    trials: Trials
-    runner: Runner
-    metadata: Json
-    stage: str
-    refinement: int = 1
-    # How many steps the guard rejected, in each run that has ended.
-    redone: list[int] = field(default_factory=list)
-    memo: Memo = FORGETFUL
-
-    def remembered(self, name: str, compute: Callable[[], _Value]) -> _Value:
-        """Return what follows from the system and the options alone, whatever the seed."""
-        clock = self.trials.clock
-        joints = [part.tobytes() for part in clock.joints or ()]
-        steps = clock.steps, clock.dt, joints, self.metadata.get("steps_tried")
-        key = self.metadata["options"], self.trials.count, steps
-        return self.memo(f"{name} of {self.stage}", key, compute)
-
-    def result_fields(self, outcome: Outcome) -> dict[str, Any]:
-        """Return the fields that all simulation results have, and report dropped trials."""
-        count, dt = self.trials.count, self.trials.clock.dt
-        self.redone.append(outcome.redone)
-        if outcome.diverged == count:
-            raise DivergenceError(
-                f"all {count} trials diverged, so there is nothing to report; leave out "
-                "on_divergence to be told why"
-            )
-        if outcome.diverged:
-            warn(
-                f"{outcome.diverged} of {count} trials diverged and were left out. They are the "
-                "extreme ones, so the tails are biased; leave out on_divergence to be told why."
-            )
-        return {
-            "seed": self.trials.seed,
-            "dt": dt,
-            "trials": count,
-            "diverged": outcome.diverged,
-            "_metadata": self.metadata,
-        }
+def _read_runner(options: Mapping[str, Any]) -> Runner:
+    executor, progress = options.get("executor"), options.get("progress", "auto")
+    check_executor(executor)
+    threads = _read_threads(options.get("threads"), executor)
+    if progress not in (True, False, "auto"):
+        raise ValueError(f'progress must be True, False or "auto", got {progress!r}')
+    if (path := options.get("checkpoint")) is None:
+        return Runner(threads, progress, executor)
+    checkpoint = Checkpoint(path)
+    return Runner(threads, progress, executor, checkpoint, checkpoint.decisions)
 
 
 def _duration(name: str, value: object) -> float:

@@ -117,12 +117,13 @@ def rare_passage(
         if guess.limit.cause:
             warn_if_coarse(request, given, guess.limit)
     # No duration belongs to the call, and a checkpoint knows it without one.
-    step = given or 1.0
+    clock = Clock(given or 1.0, 1, given or 1.0)
     own = {"level": goal.levels, "variable": target.name, "guide": guide_name, "tolerance": aim}
-    run = request.open(Clock(step, 1, step), (), t_end=None, trials=None, **own)
+    metadata = request.open(clock, t_end=None, trials=None, **own)
+    trials = request.trials_on(clock, (), request.seed)
     longest = given or _COARSEST * guess.limit.dt
     with contextlib.closing(ProgressBar("rare_passage", progress)) as bar:
-        stages = Stages(run, goal, guess, bar)
+        stages = Stages(trials, request.runner, goal, guess, bar)
         pilot = Pilot(stages, longest, is_given=bool(given), interval=longest)
         if not (has_heavy_jumps(equations) and pilot.wait_for_arrivals()):
             pilot.explore()
@@ -130,14 +131,14 @@ def rare_passage(
         finest, bias, steps_tried, caveat = measure(pilot, aim)
         if bar.is_due:
             bar.show(1)
-    if tails := passage_caveat(run.trials, sum(map(math.isfinite, goal.levels)) == 1):
+    if tails := passage_caveat(trials, sum(map(math.isfinite, goal.levels)) == 1):
         caveat = caveat or f"{tails} of first_passage"
-    metadata = run.metadata | {"steps_tried": steps_tried}
+    metadata |= {"steps_tried": steps_tried}
     time = float(np.exp(finest.log_time))
     unseen = unseen_caveat(stages, finest, time, aim)
     error = math.inf if pilot.doubt or unseen else time * math.hypot(finest.error, bias)
     return RarePassage(
-        seed=run.trials.seed,
+        seed=trials.seed,
         dt=finest.plan.dt,
         replicas=len(finest),
         steps=stages.steps,

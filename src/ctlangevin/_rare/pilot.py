@@ -193,7 +193,7 @@ class Pilot:
         cause = "The noise may not act on it, or be bounded and too weak, or a barrier is too high"
         if goal.guide:
             cause += "; or the guide does not lead there, so leave out the guide"
-        noises = self.stages.first.trials.equations.noises.values()
+        noises = self.stages.trials.equations.noises.values()
         if any(noise._with_rare_jumps(_RAREST, 1.0) for noise in noises):
             cause += ". Splitting does not find an escape by one large jump: use first_passage"
         return ValueError(

@@ -8,8 +8,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._engine.job import Trials
 from .._engine.progress import ProgressBar
-from .._engine.request import Run
+from .._engine.runner import Runner
 from .._step_size.first_guess import FirstGuess
 from .._types import Array
 from .job import TRIALS_IN_REPLICA, Goal, Splitter, SplittingJob
@@ -26,7 +27,8 @@ class Stages:
     again, and finds the summary of each finished one among the checkpoint's decisions.
     """
 
-    first: Run
+    trials: Trials
+    runner: Runner
     goal: Goal
     guess: FirstGuess
     bar: ProgressBar
@@ -35,7 +37,7 @@ class Stages:
 
     def rng(self, name: str) -> np.random.Generator:
         """Return the random numbers that belong to a name."""
-        return np.random.default_rng([zlib.crc32(name.encode()), self.first.trials.seed])
+        return np.random.default_rng([zlib.crc32(name.encode()), self.trials.seed])
 
     def run(
         self,
@@ -49,13 +51,13 @@ class Stages:
 
         The stage is guessed to be this `share` of the work that is left.
         """
-        plan, runner, begun = splitter.plan, self.first.runner, self._span[1]
+        plan, runner, begun = splitter.plan, self.runner, self._span[1]
         self.steps += replicas * plan.walkers * plan.clock.steps
         self._span = begun, begun + share * (1 - begun)
         done: dict[str, Any] = runner.decisions.setdefault("stages", {})
         if name not in done:
             trials = dataclasses.replace(
-                self.guess.on(self.first.trials, plan.clock),
+                self.guess.on(self.trials, plan.clock),
                 count=replicas * TRIALS_IN_REPLICA,
                 seed=int(self.rng(name).integers(2**63)),
             )

@@ -24,7 +24,7 @@ def has_heavy_jumps(equations: Equations) -> bool:
 
 def unseen_caveat(stages: Stages, finest: Replicas, time: float, tolerance: float) -> str:
     """Say so if more than the `tolerance` of this mean time may hinge on either."""
-    clock, trials = finest.plan.clock, stages.first.trials
+    clock, trials = finest.plan.clock, stages.trials
     if clock.t_end > -math.log(tolerance) * time:
         return ""  # Nearly all the weight arrives within the run.
     for name, noise in trials.equations.noises.items():
@@ -42,7 +42,7 @@ def unseen_caveat(stages: Stages, finest: Replicas, time: float, tolerance: floa
             equations = replace(trials.equations, **noises)
             probe = stages.guess.on(replace(trials.preview(_TRIALS), equations=equations), clock)
             job = PassageJob(probe, stages.goal.watch, stages.goal.levels)
-            times = Runner(stages.first.runner.threads).run(job, "rare jumps").kept["times"]
+            times = Runner(stages.runner.threads).run(job, "rare jumps").kept["times"]
             if _TRIALS - np.isinf(times).sum() > _MANY_ARRIVALS * _TRIALS:
                 return (
                     f"one large jump of {noise} can carry a trial to the level. Such jumps are too "

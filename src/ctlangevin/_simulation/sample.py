@@ -36,7 +36,7 @@ def sample_noise(
     count = clock.steps + 1
     size = 16 * count * (request.count + 2)
     require_memory(size, "the sampled paths", "lower trials or t_end, or raise dt")
-    run = request.open(clock, (np.inf,) * len(variables))
+    run = request.trials_on(clock, (np.inf,) * len(variables), request.seed)
     steps = np.arange(count, dtype=np.int64)
-    outcome = run.runner.run(Job(run.trials, [Paths(equations.observables, steps)]), "sample")
+    outcome = request.runner.run(Job(run, [Paths(equations.observables, steps)]), "sample")
     return clock.time_of(steps), outcome.kept[equations.observables[0]]

@@ -72,7 +72,8 @@ def first_guess(
         early = first_guess(held)
         coarse = Clock.covering(held.t_end, early.limit.dt / 2)
         warmed = warmed_request(request, early.on(held.trials_on(coarse, ()), coarse))
-        steps = 0 if request.given_dt else request.decisions.setdefault("warm-up", coarse.steps)
+        decisions = request.runner.decisions
+        steps = 0 if request.given_dt else decisions.setdefault("warm-up", coarse.steps)
         warm_up = WarmUpGuess(held.t_end, -(-steps // 2), early.scales)
         return first_guess(warmed, watch, levels)._replace(warm_up=warm_up)
     t_end, watched = request.t_end, watch.name if watch else None

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from .._compiler.clock import Clock
 from .._engine.job import Job, Trials
 from .._engine.ledger import Outcome
-from .._engine.request import Run
+from .._engine.request import Request
 from .first_guess import FirstGuess
 
 # A range needs no accuracy: the step is the first guess over this.
@@ -15,32 +15,32 @@ _FEWEST_STEPS = 64
 
 
 def previews(
-    run: Run,
+    request: Request,
+    trials: Trials,
     guess: FirstGuess,
     count: int,
     burn_in: float,
     fewest_steps: float,
     job_of: Callable[[Trials, int], Job],
+    is_stored: bool = True,
 ) -> Iterator[tuple[Job, Outcome]]:
     """Run ever longer previews, the last as long as the run, until the caller has seen enough.
 
     `job_of` takes the trials and their step of `burn_in`. Short ones have `fewest_steps` or more.
     """
-    clock, timing = run.trials.clock, guess.timing
-    is_given = "steps_tried" not in run.metadata
+    clock, timing = trials.clock, guess.timing
+    is_given, own = bool(request.given_dt), request.runner
     dt = min(timing.limit.dt / _REFINEMENT, (clock.t_end - burn_in or clock.t_end) / _FEWEST_STEPS)
     dt = max(dt, clock.dt) if is_given else dt
     # The bar of a run that takes no time would only be clutter.
-    runner = dataclasses.replace(run.runner, executor=None, progress=run.runner.progress and "auto")
-    shares = (1 / 256, 1 / 16) if run.trials.equations.is_autonomous else ()
+    runner = dataclasses.replace(own, executor=None, progress=own.progress and "auto")
+    shares = (1 / 256, 1 / 16) if trials.equations.is_autonomous else ()
     for share in (*(s for s in shares if s * (clock.t_end - burn_in) > fewest_steps * dt), 1):
         if timing.edges.size or timing.graded.size:
             coarse = clock if is_given else clock.refined(_REFINEMENT)
         else:
             coarse = Clock.covering(share * clock.t_end, max(dt, clock.dt / _FEWEST_STEPS))
-        job = job_of(
-            guess.on(run.trials.preview(count), coarse), coarse.burn_in_step(share * burn_in)
-        )
+        job = job_of(guess.on(trials.preview(count), coarse), coarse.burn_in_step(share * burn_in))
         # The short ones are quickly made again.
-        checkpoint = runner.checkpoint if share == 1 else None
+        checkpoint = runner.checkpoint if share == 1 and is_stored else None
         yield job, dataclasses.replace(runner, checkpoint=checkpoint).run(job, "preview")

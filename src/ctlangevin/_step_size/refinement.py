@@ -1,11 +1,10 @@
 """Answering a call: with the step that was given, or at ever smaller ones until they agree."""
 
-import dataclasses
-
 import numpy as np
 
 from .._compiler.clock import Clock
-from .._engine.request import Request, Run
+from .._engine.job import Trials
+from .._engine.request import Request
 from .._errors import DivergenceError, held_warnings, warn
 from .._limits import require_memory
 from .._model.equations import Equations
@@ -31,7 +30,8 @@ _FEWEST_TRIALS, _FEWEST_COSTLY_TRIALS = 16, 4
 def answer(request: Request, estimator: Estimator[Answer]) -> Answer:
     """Choose the step, and run."""
     clock = given_clock(request, request.given_dt) if request.given_dt else None
-    guess = request.remembered(first_guess, *estimator.watched())
+    watched = estimator.watched()
+    guess = request.remembered("first guess", watched, lambda: first_guess(request, *watched))
     if clock:
         warn_if_coarse(request, clock.dt, guess.limit)
     else:
@@ -41,19 +41,35 @@ def answer(request: Request, estimator: Estimator[Answer]) -> Answer:
     )
     what = f"the history of the delays, at dt={clock.dt:g},"
     require_memory(8 * lags * min(request.count, 128), what, "shorten the lag or raise dt")
-    run = request.open(clock, guess.scales.tolerances(clock.dt), **estimator.lay_out(clock, guess))
-    run = dataclasses.replace(run, trials=guess.on(run.trials, clock, 1))
-    result = (
-        estimator.answer(run) if request.given_dt else _measured(request, estimator, run, guess)
-    )
-    steps = clock.steps * clock.dt / result.dt * estimator.share_run(result)
-    warn_if_redone(request, result.dt, run.redone[-1] if run.redone else 0, steps)
+    metadata = request.open(clock, **estimator.lay_out(clock, guess))
+    first = guess.on(request.trials_on(clock, (), request.seed), clock, 1)
+    estimator.prepare(first, metadata["options"])
+    if request.given_dt:
+        return _run(request, estimator, first, 1, request.call, metadata)
+    return _measured(request, estimator, first, metadata, guess)
+
+
+def _run(
+    request: Request,
+    estimator: Estimator[Answer],
+    trials: Trials,
+    factor: int,
+    stage: str,
+    metadata: Json,
+) -> Answer:
+    job = estimator.job(trials, factor)
+    request.runner.require_memory_for(job, estimator.remedy)
+    outcome = request.runner.run(job, stage)
+    result = estimator.summary(job, outcome, metadata)
+    if trials.count == request.count:
+        steps = trials.clock.steps * estimator.share_run(result)
+        warn_if_redone(request, result.dt, outcome.redone, steps)
     return result
 
 
 def _first_clock(request: Request, estimator: Estimator[Answer], guess: FirstGuess) -> Clock:
     """Return the clock of the coarsest run. A checkpoint goes on with its own."""
-    t_end, stored = request.t_end, request.decisions
+    t_end, stored = request.t_end, request.runner.decisions
     longest, times, is_even = estimator.grid_needs(t_end, _FIRST_SHARE * guess.limit.dt)
     if "fewest steps" in stored:
         _upgrade(stored, t_end, request.count)
@@ -75,20 +91,28 @@ def _upgrade(stored: Json, t_end: float, trials: int) -> None:
 
 
 def _measured(
-    request: Request, estimator: Estimator[Answer], first: Run, guess: FirstGuess
+    request: Request, estimator: Estimator[Answer], first: Trials, metadata: Json, guess: FirstGuess
 ) -> Answer:
     """Compare runs of equal size, which needs no paths to stay together."""
-    stored, equations = request.decisions, request.equations
+    stored, equations = request.runner.decisions, request.equations
     count = stored.setdefault("measured trials", max(request.count, _fewest_trials(equations)))
     factors: list[int] = stored.setdefault("factors", [1])
     # Those of each finished run, or none if it diverged.
     runs: list[dict[str, tuple[np.ndarray, ...]]] = stored.setdefault("readings", [])
     result = None
+
+    def run(count: int, stage: str) -> Answer:
+        trials = guess.on(first, first.clock.refined(factors[-1]), factors[-1])
+        steps = [first.clock.refined(factor).dt for factor in factors]
+        options = metadata["options"] | {"dt": request.dt or steps[-1]}
+        trials = trials if count == trials.count else trials.preview(count)
+        own = metadata | {"options": options, "steps_tried": steps}
+        return _run(request, estimator, trials, factors[-1], stage, own)
+
     while "verdict" not in stored:
-        run = _refined(request, first, guess, factors, count)
         try:
             with held_warnings() as caveats:
-                result = estimator.answer(run)
+                result = run(count, f"{request.call} {len(factors)}")
             with held_warnings():
                 readings = estimator.readings(result)
         except DivergenceError:
@@ -102,10 +126,10 @@ def _measured(
                 break
         verdict = _verdict(request, [*runs[-2:], readings], factors[-3:], count)
         following = next((factor for factor in FACTORS if factor > 1.5 * factors[-1]), 0)
-        work = following * first.trials.clock.steps * _work_in_a_step(equations, count)
+        work = following * first.clock.steps * _work_in_a_step(equations, count)
         share = estimator.share_run(result) if result else 1
-        if warm_up := first.trials.warm_up:
-            share += warm_up.clock.steps / first.trials.clock.steps
+        if warm_up := first.warm_up:
+            share += warm_up.clock.steps / first.clock.steps
         work *= share
         is_spent = not following or (following > _FACTOR_AT_ANY_COST and work > _BUDGET)
         if len(runs) >= 2 and (is_spent or not verdict.unsettled):
@@ -117,10 +141,7 @@ def _measured(
         else:
             runs.append({name: tuple(map(np.asarray, r)) for name, r in readings.items()})
             factors.append(following)
-    run = dataclasses.replace(
-        _refined(request, first, guess, factors, request.count), stage=first.stage
-    )
-    return _concluded(estimator, estimator.answer(run), Verdict(*stored["verdict"]))
+    return _concluded(estimator, run(request.count, request.call), Verdict(*stored["verdict"]))
 
 
 def _fewest_trials(equations: Equations) -> int:
@@ -128,23 +149,6 @@ def _fewest_trials(equations: Equations) -> int:
     if not equations.is_random:
         return 1
     return _FEWEST_TRIALS if equations.is_traced and not equations.units else _FEWEST_COSTLY_TRIALS
-
-
-def _refined(
-    request: Request, first: Run, guess: FirstGuess, factors: list[int], count: int
-) -> Run:
-    """Return the run at the last of the factors. With another `count`, its trials are hidden."""
-    base = first.trials.clock
-    trials = guess.on(first.trials, base.refined(factors[-1]), factors[-1])
-    steps = [base.refined(factor).dt for factor in factors]
-    options = first.metadata["options"] | {"dt": request.dt or steps[-1]}
-    return dataclasses.replace(
-        first,
-        trials=trials if count == trials.count else trials.preview(count),
-        metadata=first.metadata | {"options": options, "steps_tried": steps},
-        stage=f"{first.stage} {len(factors)}",
-        refinement=factors[-1],
-    )
 
 
 def _verdict(request: Request, runs: list[dict], factors: list[int], trials: int) -> Verdict:  # type: ignore[type-arg]

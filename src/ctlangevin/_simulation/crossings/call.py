@@ -16,8 +16,9 @@ from ..._compiler.compiler import Watch
 from ..._compiler.gradients import VARIANCE, with_variance
 from ..._compiler.parts import Parts
 from ..._engine.job import Job, Trials
+from ..._engine.ledger import Outcome
 from ..._engine.paths import read_kept
-from ..._engine.request import Request, Run
+from ..._engine.request import Request
 from ..._engine.tally import Tally
 from ..._errors import warn
 from ..._limits import require_memory
@@ -116,7 +117,7 @@ def crossings(
     cells = edges if isinstance(edges, int) else len(edges)
     require_memory(32 * cells * min(request.count, 64), "the histograms", "lower bins")
     kept = read_kept("keep_times", keep_times, request.count)
-    counting = _Counting(gate, request.burn_in_time(burn_in), edges, kept)
+    counting = _Counting(request, gate, request.burn_in_time(burn_in), edges, kept)
     if rearm is None and not (is_rough or name in equations.resets or period_of(equations, name)):
         # Every turn of the path may count, down to those of the fastest noise.
         limits = noise_limits(equations, equations.colored)
@@ -167,11 +168,13 @@ def _read_gate(
 
 @dataclass
 class _Counting(Estimator[Crossings]):
+    request: Request
     gate: Gate
     burn_in: float | None
     bins: int | Array
     kept: int
     longest: float = math.inf
+    remedy = "lower bins or threads"
 
     def watched(self) -> tuple[Watch, tuple[float, ...]]:
         return Watch(self.gate.name), ()
@@ -192,33 +195,37 @@ class _Counting(Estimator[Crossings]):
             "variable": self.gate.name,
         } | ({"keep_times": self.kept} if self.kept else {})
 
-    def answer(self, run: Run) -> Crossings:
-        first_step, decisions = self.first_step * run.refinement, run.runner.decisions
-        if "edges" not in decisions:
-            decisions["edges"] = self._edges(run, first_step)
-        counter = Counter(run.trials, self.gate, first_step, decisions["edges"], self.kept)
-        job = Job(run.trials, [counter], Watch(self.gate.name))
-        run.runner.require_memory_for(job, "lower bins or threads")
-        result = summarize_crossings(run, counter, run.runner.run(job, run.stage))
+    def prepare(self, trials: Trials, options: Json) -> None:
+        if "edges" not in (decisions := self.request.runner.decisions):
+            decisions["edges"] = self._edges(trials)
+
+    def job(self, trials: Trials, factor: int) -> Job:
+        edges = self.request.runner.decisions["edges"]
+        counter = Counter(trials, self.gate, self.first_step * factor, edges, self.kept)
+        return Job(trials, [counter], Watch(self.gate.name))
+
+    def summary(self, job: Job, outcome: Outcome, metadata: Json) -> Crossings:
+        result = summarize_crossings(job.trials, job.observer(Counter), outcome, metadata)
         if isinstance(self.bins, int) and (missed := result._density.outside) > _MOST_MISSED:
             warn(f"the range found for the bins misses {missed:.1%} of the intervals; pass edges")
         return result
 
-    def _edges(self, run: Run, first_step: int) -> Array:
+    def _edges(self, run: Trials) -> Array:
         """Return the given edges, or those that a preview finds."""
         if not isinstance(self.bins, int):
             return self.bins
-        equations, clock = run.trials.equations, run.trials.clock
+        equations, clock = run.equations, run.clock
         units = equations.units or 1
         trains = units if equations.is_array(self.gate.name) else 1
-        count = max(_PILOT_TRIALS // units, min(run.trials.count // 8, _PILOT_TRIALS // trains), 1)
-        burn_in = float(clock.time_of(first_step))
+        count = max(_PILOT_TRIALS // units, min(run.count // 8, _PILOT_TRIALS // trains), 1)
+        burn_in = float(clock.time_of(self.first_step))
 
         def job_of(trials: Trials, first: int) -> Job:
             counter = Counter(trials, self.gate, min(first, trials.clock.steps - 1), np.arange(2.0))
             return Job(trials, [counter], Watch(self.gate.name))
 
-        for job, outcome in previews(run, self.guess, count, burn_in, _PILOT_STEPS, job_of):
+        made = previews(self.request, run, self.guess, count, burn_in, _PILOT_STEPS, job_of)
+        for job, outcome in made:
             window = job.clock.t_end * (1 - burn_in / clock.t_end)
             seen = Tally(outcome.tallies["moments"]).mean[0] * count * trains
             if seen >= _PILOT_INTERVALS and not has_long_gaps(outcome):

@@ -7,14 +7,15 @@ import numpy as np
 
 from ..._diagnostics.stationarity import copies_caveat, plain_disagreement
 from ..._engine import kernel
+from ..._engine.job import Trials
 from ..._engine.ledger import Outcome
-from ..._engine.request import Run
 from ..._engine.tally import Tally
 from ..._results.crossings import Crossings
 from ..._results.density import Density
 from ..._results.error_bars import widened, widened_density, widened_positive
 from ..._results.estimate import Estimate
-from ..._types import Array
+from ..._step_size.estimator import result_fields
+from ..._types import Array, Json
 from .counter import Counter, Counts
 
 # Of the intervals' mean square. Exponential ones reach it in a window of 16 times their mean.
@@ -61,15 +62,17 @@ class Intervals(NamedTuple):
         )
 
 
-def summarize_crossings(run: Run, counter: Counter, outcome: Outcome) -> Crossings:
+def summarize_crossings(
+    run: Trials, counter: Counter, outcome: Outcome, metadata: Json
+) -> Crossings:
     """Return the rate of the crossings, and the statistics of their intervals."""
-    fields, window = run.result_fields(outcome), counter.window
+    fields, window = result_fields(run, outcome, metadata), counter.window
     tally = Tally(outcome.tallies["counts"])
     counts, errors, trials = Counts(*tally.mean), Counts(*tally.mean_error), int(tally.trials[0])
     intervals = Intervals.of(outcome)
 
     def estimate(value: float, error: float | Array, unit: float) -> Estimate:
-        return Estimate(value * unit, float(error) * unit, _metadata=run.metadata)
+        return Estimate(value * unit, float(error) * unit, _metadata=metadata)
 
     # With no crossing at all, the error admits the few that could have been missed.
     rate_error = widened_positive(counts.rate, errors.rate, trials)
@@ -83,7 +86,7 @@ def summarize_crossings(run: Run, counter: Counter, outcome: Outcome) -> Crossin
     spread = float(widened_positive(max(intervals.squared_cv, spread), spread, trials))
     drift = _drift_caveat(counter, counts, errors, trials)
     if drift and not errors.rate:
-        drift = copies_caveat(run.trials, counter.gate.name)
+        drift = copies_caveat(run, counter.gate.name)
     return Crossings(
         name=counter.gate.name,
         level=counter.gate.level,
@@ -91,7 +94,7 @@ def summarize_crossings(run: Run, counter: Counter, outcome: Outcome) -> Crossin
         _rate=estimate(counts.rate, rate_error, 1 / window),
         _interval=estimate(intervals.mean, mean_error, window),
         _cv=estimate(cv, spread / max(2 * cv, math.sqrt(spread), 1e-300), 1),
-        _density=_density(run, counter, outcome, intervals),
+        _density=_density(counter, outcome, intervals, metadata),
         _rate_caveat=drift or _start_caveat(run, counter, counts),
         _interval_caveat=_window_caveat(counter, outcome, counts, trials) or drift,
         **_serial_correlations(outcome, intervals),
@@ -123,8 +126,8 @@ def _serial_correlations(outcome: Outcome, intervals: Intervals) -> dict[str, An
     }
 
 
-def _kept_times(run: Run, counter: Counter, outcome: Outcome) -> dict[str, Any]:
-    is_array = run.trials.equations.is_array(counter.gate.name)
+def _kept_times(run: Trials, counter: Counter, outcome: Outcome) -> dict[str, Any]:
+    is_array = run.equations.is_array(counter.gate.name)
     ends = outcome.kept.get("lengths", np.zeros(0)).cumsum().astype(np.int64)
     return {
         "_times": outcome.kept.get("times", np.zeros(0)),
@@ -132,15 +135,15 @@ def _kept_times(run: Run, counter: Counter, outcome: Outcome) -> dict[str, Any]:
     }
 
 
-def _lockstep_bias(run: Run, counter: Counter, count: float, squared_cv: float) -> float:
+def _lockstep_bias(run: Trials, counter: Counter, count: float, squared_cv: float) -> float:
     """Return about what the taper leaves of the rounding of a count, in trials that keep step."""
     if not (count > 1 and squared_cv >= 0):
         return 0.0
-    earlier = count * (run.trials.duration / counter.window - 0.9)
+    earlier = count * (run.duration / counter.window - 0.9)
     return 4 / count**2 * math.exp(-2 * math.pi**2 * squared_cv * earlier)
 
 
-def _density(run: Run, counter: Counter, outcome: Outcome, intervals: Intervals) -> Density:
+def _density(counter: Counter, outcome: Outcome, intervals: Intervals, metadata: Json) -> Density:
     bins = Tally(outcome.tallies["bins"])
     weight, trials = Tally(outcome.tallies["moments"]).mean[0], int(bins.trials[0])
     squared_weight = Tally(outcome.tallies["products"]).mean[0]
@@ -161,7 +164,7 @@ def _density(run: Run, counter: Counter, outcome: Outcome, intervals: Intervals)
         mean=mean,
         _variance=float(intervals.squared_cv * mean**2),
         name="interval",
-        _metadata=run.metadata,
+        _metadata=metadata,
     )
 
 
@@ -184,8 +187,8 @@ def _window_caveat(counter: Counter, outcome: Outcome, counts: Counts, trials: i
     return ""
 
 
-def _start_caveat(run: Run, counter: Counter, counts: Counts) -> str:
-    in_all = counts.rate * run.trials.duration / counter.window
+def _start_caveat(run: Trials, counter: Counter, counts: Counts) -> str:
+    in_all = counts.rate * run.duration / counter.window
     if in_all >= _FEWEST_CROSSINGS_TO_FORGET:
         return ""
     return (

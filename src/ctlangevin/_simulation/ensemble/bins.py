@@ -1,6 +1,5 @@
 """The range of the histograms, from a preview of the run."""
 
-import dataclasses
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -10,7 +9,7 @@ import numpy as np
 from ..._compiler.clock import Clock
 from ..._engine.job import Job, Trials
 from ..._engine.paths import Paths, without_repeats
-from ..._engine.request import Run
+from ..._engine.request import Request
 from ..._engine.runner import Runner
 from ..._step_size.first_guess import FirstGuess
 from ..._step_size.pilot import irregular
@@ -32,33 +31,38 @@ _TRIALS_AT_A_TIME = 256
 
 
 def find_edges(
-    run: Run, guess: FirstGuess, counts: dict[str, int], burn_in: float, far_flung: set[str]
+    request: Request,
+    trials: Trials,
+    guess: FirstGuess,
+    counts: dict[str, int],
+    burn_in: float,
+    far_flung: set[str],
 ) -> dict[str, Array]:
     """Return each name's edges for the samples after `burn_in`: even, unless it is `far_flung`."""
 
     def steps_on(clock: Clock) -> Integers:
-        first = clock.burn_in_step(burn_in / run.trials.clock.t_end * clock.t_end)
+        first = clock.burn_in_step(burn_in / trials.clock.t_end * clock.t_end)
         shares = np.append((np.arange(_SAMPLES) + irregular(_SAMPLES)) / _SAMPLES, 1)
         return first + (shares * (clock.steps - first)).astype(np.int64)
 
-    shortest = _SHORTEST_PREVIEW if run.trials.count < _FEW_TRIALS else math.inf
-    return _edges(
-        run,
-        guess,
-        counts,
-        _Preview(_trial_count(run.trials), burn_in, shortest, steps_on, far_flung),
-    )
+    shortest = _SHORTEST_PREVIEW if trials.count < _FEW_TRIALS else math.inf
+    plan = _Preview(_trial_count(trials), burn_in, shortest, steps_on, far_flung)
+    return _edges(request, trials, guess, counts, plan)
 
 
 def find_edges_at(
-    run: Run, guess: FirstGuess, counts: dict[str, int], times: Array, far_flung: set[str]
+    request: Request,
+    trials: Trials,
+    guess: FirstGuess,
+    counts: dict[str, int],
+    times: Array,
+    far_flung: set[str],
 ) -> dict[str, Array]:
     """Return the same for the ensemble at each of some times."""
-    trials, has_joints = run.trials, guess.timing.edges.size or guess.timing.graded.size
-    if not has_joints:
-        clock = Clock.covering(times[-1] or trials.clock.dt, trials.clock.dt)
-        run = dataclasses.replace(run, trials=guess.on(trials, clock))
     count = _trial_count(trials)
+    if not (guess.timing.edges.size or guess.timing.graded.size):
+        clock = Clock.covering(times[-1] or trials.clock.dt, trials.clock.dt)
+        trials = guess.on(trials, clock)
     if not trials.equations.units:
         count = max(
             count, min(trials.count, _TRIALS_AT_A_TIME if trials.equations.is_traced else 0)
@@ -66,9 +70,7 @@ def find_edges_at(
     preview = _Preview(
         count, 0, math.inf, lambda clock: clock.nearest_steps(times), far_flung, by_time=True
     )
-    # Its stage has the name of the other preview's.
-    runner = dataclasses.replace(run.runner, checkpoint=None)
-    return _edges(dataclasses.replace(run, runner=runner), guess, counts, preview)
+    return _edges(request, trials, guess, counts, preview)
 
 
 class _Preview(NamedTuple):
@@ -82,8 +84,10 @@ class _Preview(NamedTuple):
     by_time: bool = False
 
 
-def _edges(run: Run, guess: FirstGuess, counts: dict[str, int], plan: _Preview) -> dict[str, Array]:
-    equations = run.trials.equations
+def _edges(
+    request: Request, trials: Trials, guess: FirstGuess, counts: dict[str, int], plan: _Preview
+) -> dict[str, Array]:
+    equations = trials.equations
     periods = {name: period for name in counts if (period := period_of(equations, name))}
     edges = {name: np.linspace(0, period, counts[name] + 1) for name, period in periods.items()}
     if not (names := tuple(name for name in counts if name not in periods)):
@@ -97,17 +101,16 @@ def _edges(run: Run, guess: FirstGuess, counts: dict[str, int], plan: _Preview) 
         return Job(trials, [Paths(sampled, steps, spacing=spacing)])
 
     samples: dict[str, Array] = {}
-    for job, outcome in previews(run, guess, *plan[:3], job_of):
-        earlier, samples, trials = samples, outcome.kept, job.trials
+    # A checkpoint holds one stage of this name.
+    for job, outcome in previews(request, trials, guess, *plan[:3], job_of, not plan.by_time):
+        earlier, samples, few = samples, outcome.kept, job.trials
         if earlier and all(_has_settled(earlier[name], samples[name]) for name in names):
             break
     # The run's own steps may be much finer. How the step moves the samples is measured.
-    coarser, clock = samples, trials.clock
-    if not (clock.joints or clock.margin) and (
-        "steps_tried" in run.metadata or clock.dt > run.trials.clock.dt
-    ):
-        job = job_of(guess.on(trials, Clock.covering(clock.t_end, _COARSER * clock.dt), 1))
-        coarser = Runner(run.runner.threads).run(job, "preview").kept
+    coarser, clock = samples, few.clock
+    if not (clock.joints or clock.margin) and (not request.given_dt or clock.dt > trials.clock.dt):
+        job = job_of(guess.on(few, Clock.covering(clock.t_end, _COARSER * clock.dt), 1))
+        coarser = Runner(request.runner.threads).run(job, "preview").kept
     for name in names:
         low, high, margin = _range(samples[name], coarser[name], plan.by_time)
         if equations.units and not equations.is_array(name):
@@ -119,7 +122,7 @@ def _edges(run: Run, guess: FirstGuess, counts: dict[str, int], plan: _Preview) 
             [equations.reach(name)],
         )
         if least < high - low < math.inf:
-            ends.append(natural_ends(run.trials, name, samples, (low, high), margin))
+            ends.append(natural_ends(trials, name, samples, (low, high), margin))
         lows, highs = zip((low - margin, high + margin), *ends, strict=True)
         edges[name] = np.linspace(max(lows), min(highs), counts[name] + 1)
         if name in plan.far_flung and samples[name].size:

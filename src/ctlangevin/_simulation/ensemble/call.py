@@ -13,8 +13,10 @@ from numpy.typing import ArrayLike
 from ... import _checks as checks
 from ..._compiler.clock import Clock
 from ..._diagnostics.tails import find_tails
-from ..._engine.paths import read_kept, without_repeats
-from ..._engine.request import Request, Run
+from ..._engine.job import Trials
+from ..._engine.ledger import Outcome
+from ..._engine.paths import read_kept
+from ..._engine.request import Request
 from ..._limits import require_memory
 from ..._model.equations import Equations
 from ..._model.systems import System, equations_of
@@ -168,6 +170,7 @@ class _Statistics(Estimator[Ensemble]):
     kept: int
     density_times: OutputTimes | None
     joint: tuple[str, ...]
+    remedy = "lower bins or threads"
 
     def grid_needs(self, t_end: float, longest: float) -> GridNeeds:
         start = t_end / 2 if self.burn_in is None else self.burn_in
@@ -177,7 +180,7 @@ class _Statistics(Estimator[Ensemble]):
     def lay_out(self, clock: Clock, guess: FirstGuess) -> Json:
         self.guess, request = guess, self.request
         size = 16 * len(self.bins) * (self.kept * (request.equations.units or 1) + 32)
-        are_met = not request.given_dt and "window" not in request.decisions
+        are_met = not request.given_dt and "window" not in request.runner.decisions
         self.steps = self.times.steps(clock, size, are_met)
         self.burn_in_step = clock.burn_in_step(self.burn_in)
         options: Json = {"joint": self.joint} if self.joint else {}
@@ -193,39 +196,42 @@ class _Statistics(Estimator[Ensemble]):
             "keep_paths": self.kept,
         }
 
-    def answer(self, run: Run) -> Ensemble:
-        decisions = run.runner.decisions
-        counts = {name: count for name, count in self.bins.items() if isinstance(count, int)}
-        clock, burn_in_step = run.trials.clock, self.burn_in_step * run.refinement
+    def prepare(self, trials: Trials, options: Json) -> None:
+        request, clock = self.request, trials.clock
+        decisions, counts = request.runner.decisions, self._counts
+        self._key = options, clock.steps, [part.tobytes() for part in clock.joints or ()]
+
+        def edges() -> dict[str, Array]:
+            burn_in = float(clock.time_of(self.burn_in_step))
+            return find_edges(request, trials, self.guess, counts, burn_in, self._far_flung())
+
         if "edges" not in decisions:
-            burn_in = float(clock.time_of(burn_in_step))
-            decisions["edges"] = run.remembered(
-                "edges",
-                lambda: self._checked(
-                    find_edges(run, self.guess, counts, burn_in, self._far_flung())
-                ),
-            )
-        snapshots = None
-        if self.density_times:
-            steps = self.density_steps * run.refinement
-            if "edges at times" not in decisions:
-                found = find_edges_at(
-                    run, self.guess, counts, clock.time_of(steps), self._far_flung()
-                )
-                decisions["edges at times"] = self._checked(found)
-            snapshots = Snapshots(steps, self.bins | decisions["edges at times"])
-        edges, steps = self.bins | decisions["edges"], self.steps * run.refinement
+            decisions["edges"] = self._checked(request.remembered("edges", self._key, edges))
+        if self.density_times and "edges at times" not in decisions:
+            times = clock.time_of(self.density_steps)
+            found = find_edges_at(request, trials, self.guess, counts, times, self._far_flung())
+            decisions["edges at times"] = self._checked(found)
 
+    @property
+    def _counts(self) -> dict[str, int]:
+        """The bins of the names that were given no edges."""
+        return {name: count for name, count in self.bins.items() if isinstance(count, int)}
+
+    def job(self, trials: Trials, factor: int) -> EnsembleJob:
         def new_job() -> EnsembleJob:
-            window = self._window(run, burn_in_step)
-            return EnsembleJob(
-                run.trials, edges, without_repeats(steps), window, self.kept, snapshots, self.joint
-            )
+            decisions, snapshots = self.request.runner.decisions, None
+            if self.density_times:
+                at_times = self.bins | decisions["edges at times"]
+                snapshots = Snapshots(self.density_steps * factor, at_times)
+            edges, window = self.bins | decisions["edges"], self._window(trials, factor)
+            steps = self.steps * factor
+            return EnsembleJob(trials, edges, steps, window, self.kept, snapshots, self.joint)
 
-        job = run.remembered("job", new_job).with_seed(run.trials.seed)
-        run.runner.require_memory_for(job, "lower bins or threads")
-        outcome = run.runner.run(job, run.stage)
-        return summarize_ensemble(self.system, run, job, outcome, steps, counts, self.labels)
+        key = self._key, trials.count, factor
+        return self.request.remembered("job", key, new_job).with_seed(trials.seed)
+
+    def summary(self, job: EnsembleJob, outcome: Outcome, metadata: Json) -> Ensemble:
+        return summarize_ensemble(self.system, job, outcome, metadata, self._counts, self.labels)
 
     def _far_flung(self) -> set[str]:
         """Return the names that jumps throw so far that even bins would not resolve their core."""
@@ -241,19 +247,20 @@ class _Statistics(Estimator[Ensemble]):
                 raise undefined(self.labels[name])
         return edges
 
-    def _window(self, run: Run, burn_in_step: int) -> Window:
+    def _window(self, trials: Trials, factor: int) -> Window:
         """Return the pooled samples. Each run has its own, so that an alias among them shows."""
-        decisions, clock = run.runner.decisions, run.trials.clock
+        decisions, clock = self.request.runner.decisions, trials.clock
         if "window" in decisions:  # Up to format 2, all the runs had the same.
-            return Window(*decisions["window"]).refined(run.refinement)
+            return Window(*decisions["window"]).refined(factor)
+        first = self.burn_in_step * factor
         fewest, most = _STRIDES["given" if self.request.given_dt else "measured"]
         interval = min(max(self.guess.limit.dt / 2, fewest * clock.dt), most * clock.dt)
         if not self.request.given_dt:
             # Where that costs little, each run has more samples than the one before.
-            span = clock.t_end - float(clock.time_of(burn_in_step))
-            interval = min(interval, span / (1000 + 10 * run.refinement)) or interval
-        window = Window.choose(clock, burn_in_step, interval, run.trials.equations.units or 1)
-        return Window(*decisions.setdefault(f"window {run.refinement}", window))
+            span = clock.t_end - float(clock.time_of(first))
+            interval = min(interval, span / (1000 + 10 * factor)) or interval
+        window = Window.choose(clock, first, interval, trials.equations.units or 1)
+        return Window(*decisions.setdefault(f"window {factor}", window))
 
     def readings(self, result: Ensemble) -> Readings:
         equations = self.request.equations

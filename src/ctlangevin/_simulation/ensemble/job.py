@@ -21,7 +21,7 @@ class Snapshots(NamedTuple):
 
 
 class EnsembleJob(Job):
-    """Records the names in `edges` at the increasing `steps`, and over the `window`."""
+    """Records the names in `edges` at the sorted `steps`, and over the `window`."""
 
     def __init__(
         self,
@@ -43,7 +43,8 @@ class EnsembleJob(Job):
             else {}
         )
         # A density comes with its mean and variance.
-        self.steps = np.union1d(steps, snapshots.steps) if snapshots else steps
+        self.steps = np.union1d(steps, snapshots.steps) if snapshots else without_repeats(steps)
+        self.output_steps = steps
         self.joint = (
             JointPool(trials, {name: edges[name] for name in joint}, window) if joint else None
         )

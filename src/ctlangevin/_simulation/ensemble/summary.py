@@ -9,7 +9,6 @@ from ..._diagnostics.caveats import diffusion_caveat
 from ..._diagnostics.stationarity import stationarity_caveat
 from ..._diagnostics.tails import Tail, find_tails, mean_caveat, tail_caveat, unseen_share
 from ..._engine.ledger import Outcome
-from ..._engine.request import Run
 from ..._engine.tally import Tally
 from ..._errors import DivergenceError, warn
 from ..._model.equations import Equations
@@ -20,7 +19,8 @@ from ..._results.ensemble import Ensemble, Record
 from ..._results.error_bars import widened, widened_density, widened_positive
 from ..._results.estimate import Estimate
 from ..._results.joint_density import JointDensity
-from ..._types import Array, Integers
+from ..._step_size.estimator import result_fields
+from ..._types import Array, Integers, Json
 from ..measures import undefined
 from .displacement import motion_of
 from .job import EnsembleJob
@@ -31,16 +31,15 @@ _MOST_MISSED = 0.01
 
 def summarize_ensemble(
     system: System,
-    run: Run,
     job: EnsembleJob,
     outcome: Outcome,
-    steps: Integers,
+    metadata: Json,
     piloted: Iterable[str],
     labels: Mapping[str, str],
 ) -> Ensemble:
-    """Return the statistics at the output `steps`. A pilot found the edges of `piloted` names."""
-    fields = run.result_fields(outcome)
-    equations = run.trials.equations
+    """Return the statistics of a job. A preview found the edges of `piloted` names."""
+    fields = result_fields(job.trials, outcome, metadata)
+    equations, steps = job.trials.equations, job.output_steps
     for name in (name for name in job.names if name not in equations.observables):
         if not all(np.isfinite(outcome.tallies[f"{t} {name}"]).all() for t in ("course", "pooled")):
             raise undefined(labels[name])
@@ -49,11 +48,13 @@ def summarize_ensemble(
         raise DivergenceError("the values grew too large for their moments; rescale the variables")
     is_whole = np.array_equal(job.steps, steps)
     order = slice(None) if is_whole else np.searchsorted(job.steps, steps)
-    tails = run.memo(
+    tails = job.trials.memo(
         "tails", None, lambda: _with_integrals(find_tails(system, equations), equations)
     )
     records = {
-        labels[name]: _record(run, job, name, labels[name], outcome, order, tails.get(name, []))
+        labels[name]: _record(
+            job, name, labels[name], outcome, metadata, order, tails.get(name, [])
+        )
         for name in job.names
     }
     for name in map(labels.__getitem__, piloted):
@@ -75,7 +76,7 @@ def summarize_ensemble(
             _second_edges=job.edges[second],
             p=p,
             error=error,
-            _metadata=run.metadata,
+            _metadata=metadata,
         )
     return Ensemble(t=job.clock.time_of(steps), _records=records, _joint=joint, **fields)
 
@@ -93,15 +94,15 @@ def _with_integrals(tails: dict[str, list[Tail]], equations: Equations) -> dict[
 
 
 def _record(
-    run: Run,
     job: EnsembleJob,
     name: str,
     label: str,
     outcome: Outcome,
+    metadata: Json,
     order: Integers | slice,
     tails: list[Tail],
 ) -> Record:
-    window, metadata, edges, tallies = job.window, run.metadata, job.edges[name], outcome.tallies
+    window, edges, tallies = job.window, job.edges[name], outcome.tallies
     course = Tally(tallies[f"course {name}"][order])
     counts = Tally(tallies[f"counts {name}"])
     pooled = tallies[f"pooled {name}"]
@@ -110,7 +111,7 @@ def _record(
     in_density = whole if folded is pooled else Tally(folded[0])
     trials, duration = int(whole.trials), (window.samples - 1) * window.stride * job.clock.dt
 
-    is_array = run.trials.equations.is_array(name)
+    is_array = job.trials.equations.is_array(name)
     values = trials * (job.units if is_array else 1)
 
     def square_error_of(tally: Tally, square: Array, error: Array, span: float) -> Array:
@@ -147,7 +148,7 @@ def _record(
             fields |= motion_of(
                 label, moved, bend, pooled, tails, window.halves, duration, values, metadata
             )._asdict()
-            if anomalous := diffusion_caveat(run.trials.equations):
+            if anomalous := diffusion_caveat(job.trials.equations):
                 fields["diffusion_caveat"] = anomalous
         if (powers := tallies.get(f"powers {name}")) is not None:
             of_pooled = tallies[f"powers of pooled {name}"]
@@ -173,7 +174,7 @@ def _record(
             _variance_caveat=heavy,
             _metadata=metadata,
         )
-    drift = stationarity_caveat(run.trials, name, pooled, duration, tails)
+    drift = stationarity_caveat(job.trials, name, pooled, duration, tails)
     return Record(
         mean=course.mean.copy(),
         mean_error=widened(course.mean_error, trials),
@@ -193,5 +194,5 @@ def _record(
         drift_caveat=drift,
         density_caveat=drift
         if folded is pooled
-        else stationarity_caveat(run.trials, name, folded, duration, []),
+        else stationarity_caveat(job.trials, name, folded, duration, []),
     ).deferring(seldom_read)

@@ -11,13 +11,15 @@ import numpy as np
 from ..._compiler.clock import Clock
 from ..._compiler.compiler import Watch
 from ..._diagnostics.caveats import passage_caveat
-from ..._engine.request import Request, Run
+from ..._engine.job import Trials
+from ..._engine.ledger import Outcome
+from ..._engine.request import Request
 from ..._errors import warn
 from ..._limits import require_memory
 from ..._model.systems import System, equations_of
 from ..._results.passage import Passage
 from ..._step_size.convergence import Reading, Readings, reading_of
-from ..._step_size.estimator import Estimator
+from ..._step_size.estimator import Estimator, result_fields
 from ..._step_size.first_guess import FirstGuess
 from ..._step_size.refinement import answer
 from ..._types import Array, Json, OnDivergence, Path, Progress, Real, Scheme, Seed, Start, Step
@@ -99,24 +101,25 @@ class _Times(Estimator[Passage]):
     def lay_out(self, clock: Clock, guess: FirstGuess) -> Json:
         return {"level": self.levels, "variable": self.watch.name}
 
-    def answer(self, run: Run) -> Passage:
-        job = PassageJob(run.trials, self.watch, self.levels, keeps_state(run.trials))
-        run.runner.require_memory_for(job, "lower threads")
-        outcome = run.runner.run(job, run.stage)
+    def job(self, trials: Trials, factor: int) -> PassageJob:
+        return PassageJob(trials, self.watch, self.levels, keeps_state(trials))
+
+    def summary(self, job: PassageJob, outcome: Outcome, metadata: Json) -> Passage:
+        trials = job.trials
         outside = np.count_nonzero(outcome.kept["times"] == 0)
-        if outside and self.levels[1:] and (run.trials.warm_up or run.trials.drawn):
+        if outside and self.levels[1:] and (trials.warm_up or trials.drawn):
             warn(
-                f"{outside} of {run.trials.count} trials were not inside the interval at t = 0, so "
+                f"{outside} of {trials.count} trials were not inside the interval at t = 0, so "
                 "their time is 0; widen it, or leave them out of times"
             )
         is_one_sided = sum(map(math.isfinite, self.levels)) == 1
         return Passage(
             times=outcome.kept["times"],
             _side=outcome.kept["sides"].astype(np.int8) if "sides" in outcome.kept else None,
-            _state=state_on_arrival(run.trials, self.watch.name, outcome.kept, self.levels),
-            t_max=run.trials.clock.t_end,
-            _mean_caveat=passage_caveat(run.trials, is_one_sided),
-            **run.result_fields(outcome),
+            _state=state_on_arrival(trials, self.watch.name, outcome.kept, self.levels),
+            t_max=trials.clock.t_end,
+            _mean_caveat=passage_caveat(trials, is_one_sided),
+            **result_fields(trials, outcome, metadata),
         )
 
     def share_run(self, result: Passage) -> float:

@@ -12,15 +12,16 @@ from ... import _checks as checks
 from ..._compiler.clock import Clock
 from ..._compiler.compiler import Watch
 from ..._diagnostics.stationarity import plain_disagreement
-from ..._engine.job import Job
-from ..._engine.request import Request, Run
+from ..._engine.job import Job, Trials
+from ..._engine.ledger import Outcome
+from ..._engine.request import Request
 from ..._engine.tally import Tally
 from ..._model.systems import System, equations_of
 from ..._results.error_bars import widened
 from ..._results.estimate import Estimate
 from ..._results.response import Response
 from ..._step_size.convergence import Reading, Readings
-from ..._step_size.estimator import Estimator, GridNeeds, with_bias
+from ..._step_size.estimator import Estimator, GridNeeds, result_fields, with_bias
 from ..._step_size.first_guess import FirstGuess
 from ..._step_size.refinement import answer
 from ..._types import Array, Json, OnDivergence, Path, Progress, Real, Scheme, Seed, Start, Step
@@ -113,14 +114,15 @@ class _Locking(Estimator[Response]):
         )
         return {"frequency": frequency, "burn_in": self.burn_in, "variable": self.lock_in.name}
 
-    def answer(self, run: Run) -> Response:
-        name, job = self.lock_in.name, Job(run.trials, [self.lock_in])
-        run.runner.require_memory_for(job, "lower threads")
-        outcome = run.runner.run(job, run.stage)
-        fields, parts = run.result_fields(outcome), Tally(outcome.tallies["parts"])
+    def job(self, trials: Trials, factor: int) -> Job:
+        return Job(trials, [self.lock_in])
+
+    def summary(self, job: Job, outcome: Outcome, metadata: Json) -> Response:
+        name, fields = self.lock_in.name, result_fields(job.trials, outcome, metadata)
+        parts = Tally(outcome.tallies["parts"])
         if not np.isfinite(parts.mean).all():
             raise undefined(name)
-        amplitude, phase = _polar(parts, run.metadata)
+        amplitude, phase = _polar(parts, metadata)
         return Response(
             frequency=self.lock_in.frequency,
             name=name,

@@ -12,8 +12,9 @@ import scipy
 from ... import _checks as checks
 from ..._compiler.clock import Clock
 from ..._compiler.compiler import Watch
-from ..._engine.job import Job
-from ..._engine.request import Request, Run
+from ..._engine.job import Job, Trials
+from ..._engine.ledger import Outcome
+from ..._engine.request import Request
 from ..._limits import require_memory
 from ..._model.systems import System, equations_of
 from ..._results.spectrum import Spectrum
@@ -110,6 +111,7 @@ class _Power(Estimator[Spectrum]):
     segment: float
     highest: float | None
     burn_in: float | None
+    remedy = _REMEDY
 
     def watched(self) -> tuple[Watch, tuple[float, ...]]:
         return Watch(self.name), ()
@@ -139,17 +141,16 @@ class _Power(Estimator[Spectrum]):
             "variable": self.name,
         }
 
-    def answer(self, run: Run) -> Spectrum:
-        segments = Segments(*run.runner.decisions.setdefault("segments", self.segments))
-        segments = segments._replace(stride=segments.stride * run.refinement)
-        welch = Welch(run.trials.clock, self.name, segments)
-        job = Job(run.trials, [welch])
-        run.runner.require_memory_for(job, _REMEDY)
-        outcome = run.runner.run(job, run.stage)
-        is_function = self.name not in run.trials.equations.observables
+    def job(self, trials: Trials, factor: int) -> Job:
+        segments = Segments(*self.request.runner.decisions.setdefault("segments", self.segments))
+        segments = segments._replace(stride=segments.stride * factor)
+        return Job(trials, [Welch(trials.clock, self.name, segments)])
+
+    def summary(self, job: Job, outcome: Outcome, metadata: Json) -> Spectrum:
+        is_function = self.name not in job.trials.equations.observables
         if is_function and np.isnan(outcome.tallies["power"]).any():
             raise undefined(self.name)
-        return summarize_spectrum(self.system, run, welch, outcome)
+        return summarize_spectrum(self.system, job.trials, job.observer(Welch), outcome, metadata)
 
     def readings(self, result: Spectrum) -> Readings:
         power, tail = result._power, result._tail_caveat
