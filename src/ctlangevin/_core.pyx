@@ -4,6 +4,7 @@ from cython.parallel cimport parallel, prange, threadid
 
 include "_kernel/lanes.pxi"
 include "_kernel/noise/random.pxi"
+include "_kernel/noise/common_paths.pxi"
 include "_kernel/maths/functions.pxi"
 include "_kernel/noise/colored.pxi"
 include "_kernel/interpreter/interpreter.pxi"

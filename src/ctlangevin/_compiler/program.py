@@ -242,6 +242,8 @@ class Program(NamedTuple):
         The functions that are recorded or watched.
     hidden_rows, jumping_rows
         How many rows of the history hold the noises' hidden states, and those that events read.
+    path_depth
+        How often the steps of a run on common Brownian paths were halved, or -1 for a plain run.
     recompile
         Gives the program for another step and its tolerances, where the routines depend on that.
     """
@@ -277,6 +279,7 @@ class Program(NamedTuple):
     mode_sums: tuple[ModeSum, ...] = ()
     hidden_rows: int = 0
     jumping_rows: tuple[int, ...] = ()
+    path_depth: int = -1
     recompile: "Callable[[float, tuple[float, ...]], Program] | None" = None
 
     @property

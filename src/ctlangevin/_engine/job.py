@@ -52,6 +52,8 @@ class Trials:
     network an array is (trials, units), with one row if all the trials start alike.
     Those that are `drawn` have their median there.
     `tolerances` has, for each variable, the error from which a step is taken again in substeps.
+    Runs that differ only in their `path_depth`, each with half the step of the one before, share
+    their Brownian paths.
     """
 
     equations: Equations
@@ -66,6 +68,7 @@ class Trials:
     memo: Memo = dataclasses.field(default_factory=Memo, compare=False)
     drawn: dict[str, Drawn] = dataclasses.field(default_factory=dict)
     warm_up: WarmUp | None = None
+    path_depth: int | None = None
 
     @property
     def duration(self) -> float:
@@ -265,6 +268,9 @@ class Job:
             released = batch.state[self.lost_row + 1 : self.first_measure_row]
             left = (released - clock.steps) * clock.dt / self.clock.stretch_from(0).dt
             released[:] = np.where(left > 0, left, -1)
+            if self.trials.path_depth is not None:
+                # The kernel counts from zero again, and would repeat the noise of the same keys.
+                kernel.core.draw_uniform(batch.generators)
             turn_rings(batch.history, program, clock.steps)
             self._prepare(batch)
         return steps
@@ -328,6 +334,8 @@ class Job:
         # Waking the threads would take longer than a very small slab does.
         work = len(table) * batch.state.shape[1] * self.operations
         threads = 1 if program.calls_back or work < _LEAST_SHARED_WORK else threads
+        if self.trials.path_depth is not None:
+            program = program._replace(path_depth=self.trials.path_depth)
         arrays = batch.state, batch.generators, batch.history, table
 
         def run() -> None:

@@ -124,6 +124,7 @@ cdef class Workspace(Arena):
         block.doubts, block.reached = take_rows(&unused, 1), take_rows(&unused, 1)
         block.fired, block.since_reset = take_rows(&unused, 1), take_rows(&unused, 1)
         fill_row(block.fired, -1, LANES)
+        block.normals.path_depth = plan.path_depth
         block.normals.states = <uint64_t*>take_rows(&unused, 4)
         block.normals.words = <uint64_t*>take_rows(&unused, normal_rows // 2)
         block.normals.cosines = <float*>take_rows(&unused, normal_rows // 4)

@@ -46,6 +46,7 @@ cdef struct Mixing:
 cdef struct Plan:
     bint rk4
     double dt
+    int path_depth
     # The signals are the colored noises, the white ones, the lags, a gate for each threshold, those
     # of the events, and a network's links.
     Py_ssize_t variables, colored, noise_count, lag_count, threshold_count, link_count, signals
@@ -94,6 +95,8 @@ cdef class LoadedProgram(RoutineLoader):
     def __cinit__(self, program):
         cdef Plan* plan = &self.plan
         plan.rk4, plan.dt = program.scheme == "rk4", program.dt
+        plan.path_depth = program.path_depth
+        require(plan.path_depth < 63, "depth")
         plan.variables, plan.streams = len(program.tolerances), program.streams
         plan.noise_count, plan.lag_count = len(program.noises), len(program.lags)
         plan.wall_count, plan.threshold_count = len(program.walls), len(program.thresholds)

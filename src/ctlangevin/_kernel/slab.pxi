@@ -78,7 +78,7 @@ cdef void run_block(Plan* plan, Slab* slab, Block* block) noexcept nogil:
     due = observe(plan, slab, block, step, drives)
     while step < slab.stop:
         steps = min(steps_ahead, slab.stop - step)
-        draw_normals(&block.normals, steps, streams, width)
+        draw_normals(&block.normals, step, steps, streams, width)
         n = 0
         while n < steps:
             first = n

@@ -159,7 +159,7 @@ cdef void run_group(Member* me, Slab* slab) noexcept nogil:
         ahead = (step - slab.start) % QUANTUM
         for number in range(me.first_block, me.end_block if not ahead else 0):
             block = me.group.blocks + number
-            draw_normals(&block.normals, QUANTUM, me.plan.streams, block.width)
+            draw_normals(&block.normals, step, QUANTUM, me.plan.streams, block.width)
         if me.wiring.shared_count and not ahead:
             meet(me)
             share_normals(me)

@@ -114,6 +114,7 @@ cdef struct NormalSource:
     uint64_t* words
     float* cosines
     float* sines
+    int path_depth  # That of common_paths.pxi, or -1 if the generators draw.
 
 
 cdef inline void draw_alone(uint64_t* states, uint64_t* words, Py_ssize_t count) noexcept nogil:
@@ -140,7 +141,7 @@ cdef inline void draw_pairs(
     box_muller(words, source.cosines, source.sines, 2 * pairs * width)
 
 
-cdef Flattened draw_normals(
+cdef Flattened draw_own_normals(
     NormalSource* source, Py_ssize_t steps, Py_ssize_t streams, Py_ssize_t width
 ) noexcept nogil:
     cdef Py_ssize_t pairs = chunks_of(steps, QUANTUM) * (QUANTUM // 4) * streams
