@@ -14,6 +14,8 @@ import numpy as np
 from coverage_cases import CASES, Case, Reading
 from coverage_measures import CASES as MEASURES
 from coverage_noises import CASES as NOISES
+from coverage_tails import CASES as TAILS
+from coverage_tails import UNDECIDABLE
 from scipy import stats
 from timing import print_table
 
@@ -51,9 +53,10 @@ def rows(cases: list[Case], seeds: int, failures: list[str]) -> Iterator[list[st
         title, sound = case.title, "yes" if case.is_sound else "no"
         for reading, (covered, warned) in zip(case.readings, outcomes(case, seeds), strict=True):
             silent = ~covered & ~warned
-            if exceeds(silent, MOST_SILENT_MISSES) or (
+            is_out = exceeds(silent, MOST_SILENT_MISSES) or (
                 case.is_sound and exceeds(warned, MOST_FALSE_ALARMS)
-            ):
+            )
+            if is_out and case not in UNDECIDABLE:
                 failures.append(f"{case.title}: {reading.label}")
             shares = (f"{100 * events.mean():.1f}" for events in (covered, warned, silent))
             yield [title, sound, reading.label, *shares]
@@ -65,7 +68,7 @@ if __name__ == "__main__":
     parser.add_argument("words", nargs="*", default=[""])
     parser.add_argument("--seeds", type=int, default=400)
     arguments = parser.parse_args()
-    cases = [*CASES, *MEASURES, *NOISES]
+    cases = [*CASES, *MEASURES, *NOISES, *TAILS, *UNDECIDABLE]
     chosen = [case for case in cases if any(word in case.title for word in arguments.words)]
     header = ["Run", "Sound", "Estimate", "Covers", "Warns", "Misses in silence"]
     failed: list[str] = []

@@ -4,13 +4,14 @@ from pathlib import Path
 import ctlangevin as ct
 
 DESCRIPTION = {"_graph", "_tracing", "_noise", "_model"}
-RESULTS = {*DESCRIPTION, "_io", "_results"}
+RESULTS = {*DESCRIPTION, "_tails", "_io", "_results"}
 RUNNING = {*RESULTS, "_compiler", "_engine"}
 MAY_IMPORT = {
     "_graph": set(),
     "_tracing": {"_graph"},
     "_noise": {"_graph", "_tracing"},
     "_model": DESCRIPTION,
+    "_tails": DESCRIPTION,
     "_io": DESCRIPTION,
     "_results": RESULTS,
     "_compiler": DESCRIPTION,

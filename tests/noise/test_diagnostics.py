@@ -8,7 +8,7 @@ from helpers import assert_within
 from scipy import stats
 
 import ctlangevin as ct
-from ctlangevin._diagnostics.tails import find_tails
+from ctlangevin._tails.analysis import find_tails
 
 LEVY = ct.Levy(1.5)
 
@@ -37,7 +37,7 @@ def reset(rhs, rate, place=1, **noises):
     ],
 )
 def test_the_order_from_which_moments_diverge(system, index):
-    orders = [tail.order / tail.growth for tail in find_tails(system).get("x", [])]
+    orders = [tail.own_order for tail in find_tails(system._equations).get("x", [])]
     assert min(orders, default=math.inf) == pytest.approx(index, rel=1e-3)
 
 

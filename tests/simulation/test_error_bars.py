@@ -9,8 +9,8 @@ from helpers import WIDE
 from scipy import stats
 
 import ctlangevin as ct
-from ctlangevin._diagnostics.tails import find_tails
 from ctlangevin._results.error_bars import widened, widened_positive
+from ctlangevin._tails.analysis import find_tails
 
 HEAVY = ct.ModelA0(q=1.5, tau=0.5, phi=0.5)
 
@@ -64,7 +64,8 @@ def test_thin_and_empty_bins_admit_what_the_run_could_have_missed():
         (lambda x, e: x - x**3 + e, {"x": 0.33}),
         (lambda x, e: -x + np.sin(x) + e, {"x": 1}),
         (lambda x, e: -1e9 * x * (1 + np.tanh(1e9 * x) ** 2) + e, {"x": 1}),
-        (lambda x, e: -np.tanh(x) + e, {"x": 1}),
+        # The index 3 of the noise leaves (3 - 1) / 3, since a bounded force is slow to undo it.
+        (lambda x, e: -np.tanh(x) + e, {"x": 4.5}),
         (lambda x, e: -x + np.tanh(e), {}),
         (lambda x, e: 1 + x * e - x**3, {"x": 0.5}),
         (lambda x, e: -x + e**2, {"x": 2}),
@@ -84,8 +85,11 @@ def test_thin_and_empty_bins_admit_what_the_run_could_have_missed():
     ],
 )
 def test_how_the_tails_of_a_noise_reach_each_variable(rhs, growths):
-    tails = find_tails(ct.System(rhs, e=HEAVY))
-    assert {name: found[0].growth for name, found in tails.items()} == {"e": 1, **growths}
+    tails = find_tails(ct.System(rhs, e=HEAVY)._equations)
+    assert {name: round(max(t.growth for t in found), 2) for name, found in tails.items()} == {
+        "e": 1,
+        **growths,
+    }
 
 
 def test_a_nonlinear_system_warns_of_heavy_tails():
@@ -100,7 +104,9 @@ def test_a_nonlinear_system_warns_of_heavy_tails():
 def test_multiplicative_white_noise_has_a_tail(calculus, order):
     def tails(additive):
         whites = {"a": ct.White(0.8, calculus=calculus), "b": ct.White(additive)}
-        return find_tails(ct.System(lambda x, a, b: -x + x * a + b, **whites))["x"]
+        return find_tails(ct.System(lambda x, a, b: -x + x * a + b, **whites)._equations).get(
+            "x", []
+        )
 
     assert [tail.order for tail in tails(1)] == pytest.approx([order, order])
     assert not tails(0)
@@ -122,5 +128,5 @@ def test_a_mean_time_that_one_trial_decides_warns():
     passage = ct.first_passage(ct.Langevin(1), 1, t_max=2, trials=200)
     # The times of free diffusion, which have no mean.
     times = stats.levy.ppf((np.arange(200) + 0.5) / 200)
-    with pytest.warns(ct.AccuracyWarning, match="very long times.*quantile"):
+    with pytest.warns(ct.AccuracyWarning, match="few trials decide.*quantile"):
         assert dataclasses.replace(passage, times=times, t_max=1e9).mean.value > 1

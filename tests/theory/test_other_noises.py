@@ -121,3 +121,20 @@ def test_refusals():
         ct.solve_moments(relaxing(EVEN), 1, method="matched", x0={"eps": 1})
     with pytest.raises(ct.NotApplicableError, match="too weak to cross"):
         ct.stationary_density(ct.Langevin(lambda x: 4 * (x - x**3), EVEN), "fokker-planck")
+
+
+@pytest.mark.slow
+def test_a_telegraph_noise_of_many_states():
+    values, rates = np.linspace(-1, 1, 200), 500 * (np.eye(200, k=1) + np.eye(200, k=-1))
+    system = ct.Langevin(lambda x: -x, ct.Telegraph(values, rates), psi=0.5)
+    # The transform of the autocorrelation at the force's rate, and the white noise's part.
+    resolvent = np.eye(200) + np.diag(rates.sum(axis=1)) - rates
+    exact = values @ np.linalg.solve(resolvent, values) / 200 + 0.125
+    assert ct.stationary_density(system, "fokker-planck").variance == pytest.approx(exact, rel=1e-3)
+
+
+def test_too_many_states_are_refused_at_once(monkeypatch):
+    monkeypatch.setattr("ctlangevin._limits.available_memory", lambda: 2**27)
+    system = ct.Langevin(lambda x: -x, ct.Telegraph(np.linspace(-1, 1, 200), 1), psi=0.5)
+    with pytest.raises(ValueError, match=r"200 states would take.*use simulate"):
+        ct.stationary_density(system, "fokker-planck")

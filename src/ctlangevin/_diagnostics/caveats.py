@@ -1,7 +1,11 @@
 """Estimates that a noise makes meaningless. The reason is stored, and raised on reading."""
 
+import math
+
+from .._compiler.compiler import Watch
 from .._engine.job import Trials
 from .._model.equations import Equations
+from .._tails.passage import delay_power
 
 
 def diffusion_caveat(equations: Equations) -> str:
@@ -16,20 +20,20 @@ def diffusion_caveat(equations: Equations) -> str:
     return ""
 
 
-def passage_caveat(trials: Trials, is_one_sided: bool) -> str:
-    """Say so if the mean passage time, or its variance, is infinite.
-
-    Model A0 takes about eps**2 to come back from a large eps that pushes away from the level. So
-    from a stationary start the time has a k-th moment only if eps has a 2k-th.
-    """
-    for name, noise in trials.equations.colored.items():
-        if not (is_one_sided and noise._traits.stickiness):
+def passage_caveat(trials: Trials, watch: Watch, levels: tuple[float, ...]) -> str:
+    """Say so if the mean time to one level, or its variance, is infinite."""
+    if sum(map(math.isfinite, levels)) != 1:
+        return ""
+    aways = [side for side, end in ((-1, watch.low), (1, watch.high)) if math.isinf(end)]
+    for key, noise in trials.equations.noises.items():
+        if (traits := noise._traits).tail_index == math.inf:
             continue
-        # A trial that starts at a given eps must first wander out, which is rarer.
-        relief = 2 * (name in trials.starts)
-        if not relief and noise._traits.diverges(2):
+        power = max((delay_power(trials.equations, key, watch.name, s) for s in aways), default=0)
+        # A trial that starts at a given value of a sticky noise must first wander out.
+        relief = 2 * bool(traits.stickiness and key in trials.starts)
+        if traits.diverges(power - relief):
             problem = "is infinite, and the sampled one is arbitrary"
-        elif noise._traits.diverges(4 - relief):
+        elif traits.diverges(2 * power - relief):
             problem = "has an infinite variance, so its error bar is too small"
         else:
             continue

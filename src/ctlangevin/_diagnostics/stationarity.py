@@ -8,10 +8,10 @@ from .._engine.job import Trials
 from .._engine.tally import Tally, tally_rows
 from .._graph.derivatives import is_affine
 from .._model.drives import Sampled
+from .._tails.probes import rates_at
+from .._tails.tail import Tail
 from .._tracing.functions import Traced
 from .._types import Array
-from .far_field import rates_at
-from .tails import Tail
 
 _PLAIN_DISAGREEMENT = 4.0
 _FEWEST_TRIALS_TO_JUDGE = 8
@@ -29,7 +29,13 @@ _DOUBT = 2
 
 
 def tally_halves(pool: Array, weights: tuple[float, float], lost: Array) -> Array:
-    """Tally a whole window, its two halves, and the change of the mean between them.
+    """Tally the `averages_by_half` of the trials that are not lost."""
+    values, own = averages_by_half(pool, weights)
+    return tally_rows(values, lost, own)
+
+
+def averages_by_half(pool: Array, weights: tuple[float, float]) -> tuple[Array, Array]:
+    """Return the mean and variance over a window and each half, and then the change of the mean.
 
     The rows of `pool` are each trial's origin, and about it the sum and the sum of squares in each
     half. `weights` are what the same sums would make of ones.
@@ -42,7 +48,7 @@ def tally_halves(pool: Array, weights: tuple[float, float], lost: Array) -> Arra
         variances = np.array([squares + later_squares, squares, later_squares]) / samples - means**2
         values[:3], values[3] = origin + means, means[2] - means[1]
         own[:3] = np.maximum(variances, 0)
-    return tally_rows(values, lost, own)
+    return values, own
 
 
 def stationarity_caveat(
@@ -58,7 +64,7 @@ def stationarity_caveat(
     tally = Tally(halves)
     if tally.trials[0] < _FEWEST_TRIALS_TO_JUDGE or not window:
         return ""
-    if any(tail.is_from_jumps and tail.diverges(2) for tail in tails):
+    if any(tail.kind == "jumps" and tail.diverges(2) for tail in tails):
         return ""  # These tests need a variance.
     negligible_shift = _NEGLIGIBLE_DRIFT if reports_mean else _NEGLIGIBLE_SHIFT_IN_A_SPECTRUM
     drift = _drift(name, tally, negligible_shift)

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from .._tails.sample import ends_of
 from .._types import Array
 from .kernel import BLOCK_SIZE
 from .tally import merge_tallies
@@ -45,7 +46,10 @@ class Batch:
 
 @dataclass
 class Outcome:
-    """What finished trials gave: `tallies` to merge, `sums` to add, and arrays `kept` by trial."""
+    """What finished trials gave: `tallies` to merge, `sums` to add, and arrays `kept` by trial.
+
+    `extremes` has rows of the least and the greatest values over the trials, as from `ends_of`.
+    """
 
     trials: range
     diverged: int = 0
@@ -53,12 +57,14 @@ class Outcome:
     sums: dict[str, Array] = field(default_factory=dict)
     kept: dict[str, Array] = field(default_factory=dict)
     redone: int = 0
+    extremes: dict[str, Array] = field(default_factory=dict)
 
     def followed_by(self, other: "Outcome") -> "Outcome":
         """Return the outcome of these trials and the next ones together."""
         # Trials from an older checkpoint lack the tallies and arrays that were added since.
         pairs = {k: [v, other.tallies[k]] for k, v in self.tallies.items() if k in other.tallies}
         kept = {k: [v, other.kept[k]] for k, v in self.kept.items() if k in other.kept}
+        ends = {k: [v, other.extremes[k]] for k, v in self.extremes.items() if k in other.extremes}
         return Outcome(
             range(self.trials.start, other.trials.stop),
             self.diverged + other.diverged,
@@ -66,6 +72,7 @@ class Outcome:
             {k: v + other.sums[k] for k, v in self.sums.items() if k in other.sums},
             {k: np.concatenate(pair) for k, pair in kept.items()},
             self.redone + other.redone,
+            {k: ends_of(np.hstack(pair)) for k, pair in ends.items()},
         )
 
 

@@ -83,7 +83,7 @@ LAYOUTS: dict[str, Layout] = {
         *("density_caveat", "velocity", "diffusion", "velocity_caveat", "diffusion_caveat"),
         *("mean_square", "mean_square_error", "skewness", "skewness_error", "kurtosis"),
         *("kurtosis_error", "stationary_skewness", "stationary_kurtosis", "skewness_caveat"),
-        *("kurtosis_caveat", "densities", "mean_caveat"),
+        *("kurtosis_caveat", "densities", "mean_caveat", "sample_caveats"),
     ),
     "Passage": _simulated(
         "Passage",
@@ -135,7 +135,9 @@ LAYOUTS: dict[str, Layout] = {
     "Batch": _layout(
         "Batch", "trials", "step", "state", "generators", "arrays", "history", "redone"
     ),
-    "Outcome": _layout("Outcome", "trials", "diverged", "tallies", "sums", "kept", "redone"),
+    "Outcome": _layout(
+        "Outcome", "trials", "diverged", "tallies", "sums", "kept", "redone", "extremes"
+    ),
 }
 
 # A field that an older file or pickle lacks gets its dataclass's default. Where the value depends

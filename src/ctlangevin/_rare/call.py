@@ -131,7 +131,7 @@ def rare_passage(
         finest, bias, steps_tried, caveat = measure(pilot, aim)
         if bar.is_due:
             bar.show(1)
-    if tails := passage_caveat(trials, sum(map(math.isfinite, goal.levels)) == 1):
+    if tails := passage_caveat(trials, watch, levels):
         caveat = caveat or f"{tails} of first_passage"
     metadata |= {"steps_tried": steps_tried}
     time = float(np.exp(finest.log_time))

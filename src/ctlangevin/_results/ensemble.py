@@ -72,6 +72,8 @@ class Record(Frozen):
     kurtosis_caveat: str = _deferrable("")
     densities: Densities | None = None
     mean_caveat: str = ""
+    # By statistic, what the sample shows of a tail. It is said if the equations show nothing.
+    sample_caveats: dict[str, str] = dataclasses.field(default_factory=dict)
 
     def deferring(self, compute: Callable[[], dict[str, Any]]) -> Record:
         """Leave the deferrable fields to `compute`, which is called when one is first read."""
@@ -140,43 +142,43 @@ class Ensemble(Simulated):
     def __contains__(self, name: object) -> bool:
         return name in self._records
 
-    def _first(self, *caveats: str) -> Record:
+    def _first(self, *caveats: str, sampled: str = "") -> Record:
         """Return the first record, and warn of those of these caveats that it has."""
         record = self._records[self.names[0]]
-        for kind in caveats:
-            if caveat := getattr(record, f"{kind}_caveat"):
-                warn(caveat)
+        found = [caveat for kind in caveats if (caveat := getattr(record, f"{kind}_caveat"))]
+        for caveat in filter(None, found or [record.sample_caveats.get(sampled, "")]):
+            warn(caveat)
         return record
 
     @property
     def mean(self) -> Array:
         """The mean over trials at each time."""
-        return self._first("mean").mean
+        return self._first("mean", sampled="mean").mean
 
     @property
     def mean_error(self) -> Array:
         """The standard error of `mean`."""
-        return self._first("mean").mean_error
+        return self._first("mean", sampled="mean").mean_error
 
     @property
     def variance(self) -> Array:
         """The variance over trials at each time, with ``ddof=1``."""
-        return self._first("tail").variance
+        return self._first("tail", sampled="variance").variance
 
     @property
     def variance_error(self) -> Array:
         """The standard error of `variance`."""
-        return self._first("tail").variance_error
+        return self._first("tail", sampled="variance").variance_error
 
     @property
     def mean_square(self) -> Array:
         """The mean of the square at each time. That of ``Integral(1, over="x")`` is the MSD."""
-        return stored("mean_square", self._first("tail").mean_square)
+        return stored("mean_square", self._first("tail", sampled="variance").mean_square)
 
     @property
     def mean_square_error(self) -> Array:
         """The standard error of `mean_square`."""
-        return stored("mean_square", self._first("tail").mean_square_error)
+        return stored("mean_square", self._first("tail", sampled="variance").mean_square_error)
 
     @property
     def skewness(self) -> Array:
@@ -236,12 +238,12 @@ class Ensemble(Simulated):
     @property
     def stationary_mean(self) -> Estimate:
         """The mean, pooled over the trials and the time after `burn_in`."""
-        return self._first("mean", "drift").stationary_mean
+        return self._first("mean", "drift", sampled="stationary_mean").stationary_mean
 
     @property
     def stationary_variance(self) -> Estimate:
         """The variance, pooled over the trials and the time after `burn_in`."""
-        return self._first("tail", "drift").stationary_variance
+        return self._first("tail", "drift", sampled="stationary_variance").stationary_variance
 
     @property
     def stationary_skewness(self) -> Estimate:
@@ -259,7 +261,7 @@ class Ensemble(Simulated):
 
         It warns if the motion is not steady.
         """
-        return stored("velocity", self._first("mean", "velocity").velocity)
+        return stored("velocity", self._first("mean", "velocity", sampled="velocity").velocity)
 
     @property
     def diffusion(self) -> Estimate:
@@ -267,7 +269,7 @@ class Ensemble(Simulated):
 
         It warns if the spread is not yet linear in time. Its error allows for the part that is not.
         """
-        return stored("diffusion", self._first("diffusion").diffusion)
+        return stored("diffusion", self._first("diffusion", sampled="diffusion").diffusion)
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the mean over time with a band of one standard error, and return the axes."""

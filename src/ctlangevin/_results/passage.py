@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .. import _checks as checks
 from .._errors import warn
+from .._tails.sample import ends_of, sampled_tail
 from .._types import Array, Real
 from .base import Simulated, require_shape, stored
 from .density import Density
@@ -27,8 +28,6 @@ _PLOT_POINTS = 512
 # Times are broad if their 99% quantile is this many times the lower quartile. Exponential: 16.
 _BROAD = 50
 _FEWEST_BEYOND = 4
-# Of the mean. An exponential law gives 2 / sqrt(trials), and one trial far out nearly 1.
-_MOST_SKEWNESS = 0.6
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -113,14 +112,15 @@ class Passage(Simulated):
         self._warn_if_censored("the mean is a lower bound")
         times = np.minimum(self.times, self.t_max)
         error = times.std(ddof=1) / math.sqrt(times.size) if times.size > 1 else math.nan
+        error = float(widened_positive(times.mean(), error, times.size))
         if self._mean_caveat:
             warn(self._mean_caveat)
-        elif self.arrived == times.size and _has_long_tail(times):
-            warn(
-                "a few very long times decide the mean, so its error bar is too small; raise "
-                "trials, or use quantile(0.5)"
-            )
-        error = float(widened_positive(times.mean(), error, times.size))
+        elif self.arrived == times.size:
+            scatter = float(times.var()) * times.size
+            tail = sampled_tail(ends_of(times) - times.mean(), times.size, scatter)
+            if caveat := tail.caveat("the mean time", "raise trials, or use quantile(0.5)"):
+                warn(caveat)
+            error *= tail.widening
         return Estimate(times.mean(), np.hypot(error, self._mean_bias), _metadata=self._metadata)
 
     def quantile(self, p: Real) -> Estimate:
@@ -221,12 +221,3 @@ class Passage(Simulated):
 
     def __repr__(self) -> str:
         return f"Passage({self.arrived} arrived by t={self.t_max:g}, {self._run_summary()})"
-
-
-def _has_long_tail(times: Array) -> bool:
-    """Tell whether the times scatter far more than exponential ones, because of very few."""
-    spread = times.std()
-    if not spread > 2 * times.mean():
-        return False
-    skewness = np.mean(((times - times.mean()) / spread) ** 3) / math.sqrt(times.size)
-    return bool(skewness > _MOST_SKEWNESS)

@@ -25,13 +25,14 @@ from .fokker_planck.jumps.density import jump_density
 from .numerics.binning import Binned
 from .problem import EXACT_METHODS, jumps_in, require_solvable, require_steady
 from .quadrature import integrate_density
+from .second_opinion import disagreement
 
 _QUADRATURE_ERROR = 1e-6
 
 
 def stationary_density(
     system: System,
-    method: Approximation | Literal["fokker-planck"] = "moment",
+    method: Approximation | Literal["fokker-planck"] | None = None,
     *,
     bins: ArrayLike = 400,
     centre: Real | None = None,
@@ -45,9 +46,10 @@ def stationary_density(
         may have one colored noise and any white ones, and takes ``"fokker-planck"`` or ``"ucna"``.
         With no colored noise, ``"fokker-planck"`` also takes additive `Levy` or white `Shot` noise,
         and a ``reset_rate``.
-    method : {"moment", "fi1", "ucna", "fi2", "fokker-planck"}
+    method : {"moment", "fi1", "ucna", "fi2", "fokker-planck"}, optional
         One of the approximations of `effective_equation`, or the solution of the joint equation of
-        x and eps, which has no approximation but its grid and reports that in ``error``.
+        x and eps, which has no approximation but its grid and reports that in ``error``. The
+        default is the paper's ``"moment"``, checked against a coarse solution.
     bins : int or array_like
         A count, for which the range is found, or the edges.
     centre : float, optional
@@ -63,7 +65,8 @@ def stationary_density(
     Warns
     -----
     AccuracyWarning
-        If the method fails in some interval, or the grid did not converge.
+        If the method fails in some interval, or the grid did not converge. With no `method`, also
+        if the approximation is off by over a tenth of the variance or of the probability.
 
     Examples
     --------
@@ -73,6 +76,7 @@ def stationary_density(
     >>> round(ct.stationary_density(system, "fokker-planck").variance, 3)
     0.724
     """
+    is_chosen, method = method is not None, "moment" if method is None else method
     require_solvable(system, "simulate", takes_jumps=method == "fokker-planck")
     checks.choice("method", method, (*APPROXIMATIONS, "fokker-planck"))
     checked_bins, place = checks.count_or_edges("bins", bins), read_centre(centre)
@@ -91,7 +95,13 @@ def stationary_density(
         binned = _exact_density(landscape, place is not None, checked_bins)
     else:
         landscape, table = _approximation(system, flow, method, place)
-        binned, place = approximate_density(table, landscape, checked_bins), table.centre
+        binned = approximate_density(table, landscape, checked_bins)
+        if not is_chosen and (fault := disagreement(flow, place, binned)):
+            warn(
+                f'the default method, "moment", is an approximation, and far off here: {fault}. '
+                'Pass method="fokker-planck", or method="moment" to keep it with no warning'
+            )
+        place = table.centre
     if not isinstance(system, Langevin):
         bulk = np.clip(binned.edges[[0, -1]], landscape.x[0], landscape.x[-1])
         require_smooth_amplitude(flow, np.linspace(bulk[0], bulk[1], 2000))

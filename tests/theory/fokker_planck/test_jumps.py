@@ -190,3 +190,10 @@ def test_no_other_method_takes_such_a_noise_for_zero(noise):
 def test_a_force_that_does_not_confine_the_jumps(system):
     with pytest.raises(ct.NotApplicableError, match="does not confine"):
         solved(system)
+
+
+@pytest.mark.parametrize("rate", [1, 3])
+def test_resetting_with_no_noise(rate):
+    system = ct.System(lambda x: -x, x=ct.Variable(reset=1, reset_rate=rate))
+    density = ct.stationary_density(system, "fokker-planck", bins=np.linspace(0, 1, 11))
+    assert density.p == pytest.approx(10 * np.diff(density.edges**rate), abs=2e-3)

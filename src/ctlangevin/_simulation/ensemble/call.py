@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from ... import _checks as checks
 from ..._compiler.clock import Clock
-from ..._diagnostics.tails import find_tails
 from ..._engine.job import Trials
 from ..._engine.ledger import Outcome
 from ..._engine.paths import read_kept
@@ -25,6 +24,7 @@ from ..._step_size.convergence import Readings
 from ..._step_size.estimator import Estimator, GridNeeds
 from ..._step_size.first_guess import FirstGuess
 from ..._step_size.refinement import answer
+from ..._tails.analysis import find_tails
 from ..._types import Array, Json, OnDivergence, Path, Progress, Real, Scheme, Seed, Start, Step
 from ..measures import Recorded, read_record, undefined
 from .bins import find_edges, find_edges_at
@@ -156,13 +156,12 @@ def simulate(
         require_memory(512 * cells, "the joint density", "lower bins")
     density_times = _read_densities_at(densities_at, request.t_end)
     asked = output_times, start, bins_by_name, labels, kept, density_times, pair
-    return answer(request, _Statistics(request, system, *asked))
+    return answer(request, _Statistics(request, *asked))
 
 
 @dataclass
 class _Statistics(Estimator[Ensemble]):
     request: Request
-    system: System
     times: OutputTimes
     burn_in: float | None
     bins: dict[str, int | Array]
@@ -231,15 +230,17 @@ class _Statistics(Estimator[Ensemble]):
         return self.request.remembered("job", key, new_job).with_seed(trials.seed)
 
     def summary(self, job: EnsembleJob, outcome: Outcome, metadata: Json) -> Ensemble:
-        return summarize_ensemble(self.system, job, outcome, metadata, self._counts, self.labels)
+        return summarize_ensemble(job, outcome, metadata, self._counts, self.labels)
 
     def _far_flung(self) -> set[str]:
         """Return the names that jumps throw so far that even bins would not resolve their core."""
         equations = self.request.equations
         if not any(noise._traits.diverges(4) for noise in equations.white.values()):
             return set()
-        tails = find_tails(self.system, equations).items()
-        return {name for name, own in tails if any(t.is_from_jumps and t.diverges(4) for t in own)}
+        tails = find_tails(equations).items()
+        return {
+            name for name, own in tails if any(t.kind == "jumps" and t.diverges(4) for t in own)
+        }
 
     def _checked(self, edges: dict[str, Array]) -> dict[str, Array]:
         for name, ends in edges.items():

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._diagnostics.stationarity import plain_disagreement
-from ..._diagnostics.tails import Tail
 from ..._engine.tally import Tally
 from ..._results.error_bars import widened, widened_positive
 from ..._results.estimate import Estimate
+from ..._tails.tail import Tail
 from ..._types import Array, Json
 
 _NEGLIGIBLE_CHANGE = 0.01

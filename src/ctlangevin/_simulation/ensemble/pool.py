@@ -8,15 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compiler.clock import Clock
-from ..._diagnostics.stationarity import tally_halves
+from ..._diagnostics.stationarity import averages_by_half
 from ..._engine import kernel
 from ..._engine.job import Job
 from ..._engine.ledger import Batch, Outcome
 from ..._engine.observer import InKernel, Observer
 from ..._engine.powers import POWERS_SIZE, powers_by_group, scale_for
-from ..._engine.tally import cell_edges, merge_tallies, tally_rows
+from ..._engine.tally import cell_edges, merge_tallies, per_trial, tally_rows
 from ..._model.equations import Equations
 from ..._step_size.pilot import irregular
+from ..._tails.sample import ends_of
 from ..._types import Array
 from ..measures import period_of
 from .displacement import displacements
@@ -117,26 +118,31 @@ class Pool(Observer):
         last = batch.state[job.row_of(name)]
         moved = displacements(own[_SUMS], last, halves, self.late)
         outcome.tallies[f"counts {name}"] = tally_rows(counts.T, lost)
-        outcome.tallies[f"pooled {name}"] = self._time_averages(own[_SUMS], last, lost)
+        means, variances = self._time_averages(own[_SUMS], last)
+        outcome.tallies[f"pooled {name}"] = tally_rows(means, lost, variances)
+        outcome.tallies[f"last {name}"] = tally_rows(last[None], lost)
+        by_trial = per_trial(np.array([means[0], last, moved[0], variances[0]]), len(lost))
+        outcome.extremes[name] = ends_of(by_trial[:, lost < 0] if outcome.diverged else by_trial)
         outcome.tallies[f"moved {name}"] = tally_rows(moved, lost)
         if self.period:
             with np.errstate(invalid="ignore"):
                 last = last % self.period
-            outcome.tallies[f"folded {name}"] = self._time_averages(own[_FOLDED_SUMS], last, lost)
+            means, variances = self._time_averages(own[_FOLDED_SUMS], last)
+            outcome.tallies[f"folded {name}"] = tally_rows(means, lost, variances)
         if "powers" in batch.arrays:  # Checkpoints before format 3 have none.
             bend = self.powers.rows_in(batch)["bend"] / self.window.samples
             outcome.tallies[f"bend {name}"] = tally_rows(bend[None], lost)
             outcome.tallies[f"powers of pooled {name}"] = self._powers(job, batch)
 
-    def _time_averages(self, sums: Array, last: Array, lost: Array) -> Array:
-        """Tally by the trapezoidal rule, lest the two ends of whole periods count twice."""
+    def _time_averages(self, sums: Array, last: Array) -> tuple[Array, Array]:
+        """Average by the trapezoidal rule, lest the two ends of whole periods count twice."""
         first, second = self.window.halves
         if not first:
-            return tally_halves(sums, (first, second), lost)
+            return averages_by_half(sums, (first, second))
         sums = sums.copy()
         with np.errstate(all="ignore"):
             sums[3:] -= (last - sums[0]) ** [[1], [2]] / 2
-        return tally_halves(sums, (first - 0.5, second - 0.5), lost)
+        return averages_by_half(sums, (first - 0.5, second - 0.5))
 
     def _powers(self, job: Job, batch: Batch) -> Array:
         """Return the sums of the first four powers, by group of trials."""

@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._diagnostics.tails import Tail, moment_problem, unseen_share
+from ..._diagnostics.tails import moment_problem, unseen_share
 from ..._engine.powers import Standardized, skewness_and_kurtosis
 from ..._results.error_bars import widened
 from ..._results.estimate import Estimate
+from ..._tails.tail import Tail
 from ..._types import Array, Json
 
 

@@ -1,5 +1,6 @@
 """Turning the outcome of `simulate` into an `Ensemble`."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -7,12 +8,10 @@ import numpy as np
 
 from ..._diagnostics.caveats import diffusion_caveat
 from ..._diagnostics.stationarity import stationarity_caveat
-from ..._diagnostics.tails import Tail, find_tails, mean_caveat, tail_caveat, unseen_share
+from ..._diagnostics.tails import mean_caveat, sampled_tails, tail_caveat, unseen_share
 from ..._engine.ledger import Outcome
 from ..._engine.tally import Tally
 from ..._errors import DivergenceError, warn
-from ..._model.equations import Equations
-from ..._model.systems import System
 from ..._results.densities import Densities
 from ..._results.density import Density
 from ..._results.ensemble import Ensemble, Record
@@ -20,6 +19,8 @@ from ..._results.error_bars import widened, widened_density, widened_positive
 from ..._results.estimate import Estimate
 from ..._results.joint_density import JointDensity
 from ..._step_size.estimator import result_fields
+from ..._tails.analysis import find_tails
+from ..._tails.tail import Tail
 from ..._types import Array, Integers, Json
 from ..measures import undefined
 from .displacement import motion_of
@@ -27,10 +28,10 @@ from .job import EnsembleJob
 from .shape import shape_of
 
 _MOST_MISSED = 0.01
+_CURE = "raise trials, or use the density"
 
 
 def summarize_ensemble(
-    system: System,
     job: EnsembleJob,
     outcome: Outcome,
     metadata: Json,
@@ -48,9 +49,7 @@ def summarize_ensemble(
         raise DivergenceError("the values grew too large for their moments; rescale the variables")
     is_whole = np.array_equal(job.steps, steps)
     order = slice(None) if is_whole else np.searchsorted(job.steps, steps)
-    tails = job.trials.memo(
-        "tails", None, lambda: _with_integrals(find_tails(system, equations), equations)
-    )
+    tails = job.trials.memo("tails", None, lambda: find_tails(equations))
     records = {
         labels[name]: _record(
             job, name, labels[name], outcome, metadata, order, tails.get(name, [])
@@ -79,18 +78,6 @@ def summarize_ensemble(
             _metadata=metadata,
         )
     return Ensemble(t=job.clock.time_of(steps), _records=records, _joint=joint, **fields)
-
-
-def _with_integrals(tails: dict[str, list[Tail]], equations: Equations) -> dict[str, list[Tail]]:
-    """Add the tails of the integrals, which grow as the integrand times what it is taken over."""
-    for name, parts in equations.integrals.items():
-        by_source: dict[str, Tail] = {}
-        for part in parts:
-            for source, tail in {tail.source: tail for tail in tails.get(part, [])}.items():
-                earlier = by_source[source].growth if source in by_source else 0
-                by_source[source] = tail._replace(growth=earlier + tail.growth)
-        tails = tails | {name: list(by_source.values())}
-    return tails
 
 
 def _record(
@@ -123,6 +110,11 @@ def _record(
     def variance_error(tally: Tally, span: float) -> Array:
         return square_error_of(tally, tally.variance, tally.variance_error, span)
 
+    sampled = {}
+    if (extremes := outcome.extremes.get(name)) is not None:
+        of_rows = pooled[0], tallies[f"last {name}"][0], tallies[f"moved {name}"][0]
+        sampled = sampled_tails(extremes, of_rows, tails)
+    wider = defaultdict(lambda: 1.0, {key: tail.widening for key, tail in sampled.items()})
     heavy = tail_caveat(label, tails)
     per_density = window.samples * (edges[1:] - edges[:-1])
     p, error = counts.mean[1:-1] / per_density, counts.mean_error[1:-1] / per_density
@@ -140,7 +132,7 @@ def _record(
 
     def seldom_read() -> dict[str, Any]:
         square, error = course.mean_square(0)
-        error = square_error_of(course, square, error, 0)
+        error = square_error_of(course, square, error, 0) * wider["variance"]
         fields: dict[str, Any] = {"mean_square": square, "mean_square_error": error}
         # Trials that were finished in a checkpoint of format 1 have no displacements.
         if (moved := tallies.get(f"moved {name}")) is not None:
@@ -177,20 +169,29 @@ def _record(
     drift = stationarity_caveat(job.trials, name, pooled, duration, tails)
     return Record(
         mean=course.mean.copy(),
-        mean_error=widened(course.mean_error, trials),
+        mean_error=widened(course.mean_error, trials) * wider["mean"],
         variance=course.pooled_variance if is_array else course.variance,
-        variance_error=variance_error(course, 0),
+        variance_error=variance_error(course, 0) * wider["variance"],
         paths=outcome.kept[name][:, order],
         density=density,
         densities=densities,
         stationary_mean=Estimate(
-            float(whole.mean), float(widened(whole.mean_error, trials)), _metadata=metadata
+            float(whole.mean),
+            float(widened(whole.mean_error, trials)) * wider["stationary_mean"],
+            _metadata=metadata,
         ),
         stationary_variance=Estimate(
-            float(whole.pooled_variance), float(variance_error(whole, duration)), _metadata=metadata
+            float(whole.pooled_variance),
+            float(variance_error(whole, duration)) * wider["stationary_variance"],
+            _metadata=metadata,
         ),
         tail_caveat=heavy,
         mean_caveat=mean_caveat(label, tails),
+        sample_caveats={
+            key: tail.caveat(f"the {key.replace('_', ' ')} of {label}", _CURE)
+            for key, tail in sampled.items()
+            if tail.shape
+        },
         drift_caveat=drift,
         density_caveat=drift
         if folded is pooled

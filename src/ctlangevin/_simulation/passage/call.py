@@ -112,13 +112,12 @@ class _Times(Estimator[Passage]):
                 f"{outside} of {trials.count} trials were not inside the interval at t = 0, so "
                 "their time is 0; widen it, or leave them out of times"
             )
-        is_one_sided = sum(map(math.isfinite, self.levels)) == 1
         return Passage(
             times=outcome.kept["times"],
             _side=outcome.kept["sides"].astype(np.int8) if "sides" in outcome.kept else None,
             _state=state_on_arrival(trials, self.watch.name, outcome.kept, self.levels),
             t_max=trials.clock.t_end,
-            _mean_caveat=passage_caveat(trials, is_one_sided),
+            _mean_caveat=passage_caveat(trials, self.watch, self.levels),
             **result_fields(trials, outcome, metadata),
         )
 

@@ -100,13 +100,12 @@ def spectrum(
         None if max_frequency is None else checks.real("max_frequency", max_frequency, above=0)
     )
     start = request.burn_in_time(burn_in)
-    return answer(request, _Power(request, system, name, duration, highest, start))
+    return answer(request, _Power(request, name, duration, highest, start))
 
 
 @dataclass
 class _Power(Estimator[Spectrum]):
     request: Request
-    system: System
     name: str
     segment: float
     highest: float | None
@@ -150,7 +149,7 @@ class _Power(Estimator[Spectrum]):
         is_function = self.name not in job.trials.equations.observables
         if is_function and np.isnan(outcome.tallies["power"]).any():
             raise undefined(self.name)
-        return summarize_spectrum(self.system, job.trials, job.observer(Welch), outcome, metadata)
+        return summarize_spectrum(job.trials, job.observer(Welch), outcome, metadata)
 
     def readings(self, result: Spectrum) -> Readings:
         power, tail = result._power, result._tail_caveat

@@ -3,21 +3,19 @@
 import numpy as np
 
 from ..._diagnostics.stationarity import stationarity_caveat
-from ..._diagnostics.tails import find_tails, tail_caveat, unseen_share
+from ..._diagnostics.tails import tail_caveat, unseen_share
 from ..._engine.job import Trials
 from ..._engine.ledger import Outcome
 from ..._engine.tally import Tally
-from ..._model.systems import System
 from ..._results.error_bars import widened, widened_positive
 from ..._results.spectrum import Spectrum
 from ..._step_size.estimator import result_fields
+from ..._tails.analysis import find_tails
 from ..._types import Json
 from .welch import MEAN_BINS, Welch
 
 
-def summarize_spectrum(
-    system: System, run: Trials, welch: Welch, outcome: Outcome, metadata: Json
-) -> Spectrum:
+def summarize_spectrum(run: Trials, welch: Welch, outcome: Outcome, metadata: Json) -> Spectrum:
     """Return the spectrum that `welch` has observed."""
     clock, segments, name = run.clock, welch.segments, welch.name
     fields = result_fields(run, outcome, metadata)
@@ -35,7 +33,7 @@ def summarize_spectrum(
     to_density = sides * interval / (np.square(welch.window).sum() * segments.filter_gain())
     frequency = numbers / (segments.length * interval)
     trials, window = int(raw.trials[0]), segments.samples * interval
-    tails = find_tails(system, run.equations).get(name, [])
+    tails = find_tails(run.equations).get(name, [])
     share, duration = unseen_share(tails, trials, window)
     # The excursions that were not seen would add a Lorentzian, as narrow as they are long.
     duration = min(duration, segments.length * interval / 3)

@@ -2,10 +2,12 @@
 
 import math
 
-import numpy as np
-
 from ..._errors import NotApplicableError
+from ..._model.equations import Equations
 from ..._model.growth import growth_exponent
+from ..._tails.analysis import noise_indices
+from ..._tails.proportional import proportional_tails
+from ..._tails.tail import least_index
 from .boundaries import End
 from .landscape import FARTHEST, MOST_ZEROS, Landscape
 
@@ -77,46 +79,26 @@ def recurrent_part(landscape: Landscape) -> Landscape:
 
 
 def transient_index(landscape: Landscape, side: int) -> float:
-    """Return the order from which the moments of x diverge on a side, at a finite time.
-
-    A large eps carries x until the force holds it, or for as long as there is time.
-    """
-    index, p, r = _far_out(landscape, side)
-    return index * max(p - r, 1 - r, 0) if index < math.inf else index
-
-
-def _far_out(landscape: Landscape, side: int) -> tuple[float, float, float]:
-    """Return the tail index of the noise's push, and the powers of x in the force and the gain."""
-    flow = landscape.flow
+    """Return the order from which the moments of x diverge on a side, at a finite time."""
     if landscape.end(side).kind != "open":
-        return math.inf, math.inf, 0.0
-    p, r = growth_exponent(flow.drift, (side,)), growth_exponent(flow.gain, (side,))
-    power = flow.response(landscape.anchors) if flow.gain(np.array(side * 1e12)) else 0.0
-    return flow.traits.tail_index / power if power > 0 else math.inf, p, r
+        return math.inf
+    return min(noise_indices(landscape.flow.equations, side, False), default=math.inf)
 
 
 def tail_index(landscape: Landscape, side: int) -> float:
-    """Return the order from which a heavy-tailed noise makes the moments of x diverge, on a side.
-
-    Take a force like x**p and a noise with the factor x**r. A steep force holds x near
-    ``eps**(1/(p - r))``. Under a shallow one x runs free while eps is large, which for model A0
-    lasts about eps**2, and then takes long to come back.
-    """
-    (index, p, r), noise = _far_out(landscape, side), landscape.flow.noise
-    if r >= 1:
-        # With p = r, the logarithm of x has a power law.
-        index = index if index == math.inf else index * (p - r) if p > r else 1e-6 * (index - 1)
-    elif index < math.inf:
-        # In the coordinate x**(1 - r) the noise is additive, and the force has this power.
-        steepness = (p - r) / (1 - r)
-        if not landscape.flow.traits.stickiness:
-            index = index * steepness if steepness >= 1 else index - 1 + steepness
-        else:
-            index = index * steepness if steepness >= 1 / 3 else (index - 1) / 3 + steepness
-        index *= 1 - r
+    """Return the same for the stationary state, and refuse a force too weak to give one."""
+    if landscape.end(side).kind != "open":
+        return math.inf
+    index = min(noise_indices(landscape.flow.equations, side), default=math.inf)
+    p = growth_exponent(landscape.flow.drift, (side,))
     if index <= 1e-9 or p <= 2 * noise_growth(landscape, side) - 1 < 1:
         raise NotApplicableError(
-            f"the force does not confine strongly enough for {noise}: far out it goes only as "
-            f"|x|**{p:g}; use simulate"
+            f"the force does not confine strongly enough for {landscape.flow.noise}: far out it "
+            f"goes only as |x|**{p:g}; use simulate"
         )
     return round(index, 9)
+
+
+def proportional_index(equations: Equations, side: int) -> float:
+    """Return the same for the tail that x makes itself, as under a multiplicative noise."""
+    return least_index([tail for tail in proportional_tails(equations) if tail.side == side])

@@ -9,7 +9,13 @@ import numpy as np
 
 from ..._noise.processes import Diffusion
 from ..._types import Array
-from ..dynamics.confinement import absorbed_at, points_inward, require_confining, tail_index
+from ..dynamics.confinement import (
+    absorbed_at,
+    points_inward,
+    proportional_index,
+    require_confining,
+    tail_index,
+)
 from ..dynamics.landscape import Landscape
 from ..numerics.binning import Binned
 from .discretization.chains import chain_extent, largest_noise
@@ -19,7 +25,7 @@ from .discretization.extent import far_end, with_widths
 from .discretization.generator import Generator
 from .discretization.grid import Grid
 from .discretization.marginal import cumulative_of, with_true_weights
-from .discretization.moments import Tails, moments_of, multiplicative_index
+from .discretization.moments import Tails, moments_of
 from .discretization.refinement import (
     Discretization,
     beyond_grid,
@@ -95,6 +101,19 @@ class _Problem:
 
 def joint_density(landscape: Landscape, bins: int | Array) -> Binned:
     """Return the density on a line, all of which x keeps coming back to."""
+    problem, beyond = widened(_problems_on(landscape), _Problem.beyond, EXTENT_GOALS)
+    return problem.refined(bins, (landscape.low.place, landscape.high.place), beyond)
+
+
+def rough_marginal(landscape: Landscape) -> tuple[Marginal | None, float]:
+    """Return the same on the coarsest grid, if that resolves it, and the index of its tail."""
+    problem = _problems_on(landscape)(1.0)
+    solutions = refinements(problem.solve, problem.mapped.flow, problem.grid, problem.extent)
+    return next(solutions), min(problem.tails)
+
+
+def _problems_on(landscape: Landscape) -> Callable[[float], _Problem]:
+    """Return the problem on a line, as a function of the depth to which its grids reach."""
     tails = Tails(min(tail_index(landscape, -1), tail_index(landscape, 1)))
     coordinate = Coordinate.of(landscape)
     mapped = coordinate.transform(landscape)
@@ -109,8 +128,7 @@ def joint_density(landscape: Landscape, bins: int | Array) -> Binned:
         low, high = (far_end(mapped, wells[at], s, largest, depth) for at, s in ((0, -1), (-1, 1)))
         return _Problem(mapped, coordinate, Grid.on(mapped, low, high, wells), extent, tails)
 
-    problem, beyond = widened(at_depth, _Problem.beyond, EXTENT_GOALS)
-    return problem.refined(bins, (landscape.low.place, landscape.high.place), beyond)
+    return at_depth
 
 
 def ring_density(landscape: Landscape, has_centre: bool, bins: int | Array) -> Binned:
@@ -137,4 +155,4 @@ def _own_index(landscape: Landscape, mapped: Landscape, side: int) -> float:
     ):
         raise absorbed_at(end)
     require_confining(mapped)
-    return math.inf if end.kind == "natural" else multiplicative_index(mapped.flow, side)
+    return math.inf if end.kind == "natural" else proportional_index(landscape.flow.equations, side)

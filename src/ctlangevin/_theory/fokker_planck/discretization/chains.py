@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._noise.chain import Chain, extrapolate
 from ...._noise.processes import Diffusion, Switching
-from ...._types import Array
+from ...._types import Array, Integers
 from ...dynamics.flow import Flow
 from ...numerics.features import resolution
 from .grid import Grid
@@ -30,6 +30,12 @@ class ExactChain(NamedTuple):
     def leaving(self) -> Array:
         """The rate at which each state is left."""
         return self.rates.sum(axis=1)
+
+    @property
+    def targets(self) -> Integers:
+        """For each state, as few states as hold all that it can switch to."""
+        most = max(np.count_nonzero(self.rates, axis=1).max(), 1)
+        return np.argsort(self.rates == 0, axis=1, kind="stable")[:, :most]
 
 
 AnyChain: TypeAlias = Chain | ExactChain

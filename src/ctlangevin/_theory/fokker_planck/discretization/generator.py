@@ -77,7 +77,7 @@ class Generator:
         starts = (np.arange(nodes)[:, None, None] + _OFFSETS) % nodes * states
         if isinstance(self.chain, ExactChain):
             moves = starts + np.arange(states)[:, None]
-            switches = np.repeat(starts[..., [_REACH]] + np.arange(states), states, axis=1)
+            switches = starts[..., [_REACH]] + self.chain.targets
             return np.concatenate([moves, switches], axis=-1).astype(np.int32).ravel()
         same, higher, lower = (
             starts + np.clip(np.arange(states) + step, 0, states - 1)[:, None]
@@ -155,7 +155,8 @@ class Generator:
         moves[self._plain] = self._plain_moves(terms)
         moves[..., _REACH] -= chain.leaving
         if isinstance(chain, ExactChain):
-            switches = np.broadcast_to(chain.rates, (nodes, *chain.rates.shape))
+            own = np.take_along_axis(chain.rates, chain.targets, axis=1)
+            switches = np.broadcast_to(own, (nodes, *own.shape))
             return np.concatenate([moves, switches], axis=-1)
         up, down = np.append(chain.up, 0)[:, None], np.append(0, chain.down)[:, None]
         if not self._is_correlated:

@@ -4,19 +4,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from ...._noise.processes import Diffusion
 from ...._types import Array
-from ...dynamics.flow import Flow
 from ...numerics.tails import summed_with_tail
-from .chains import AnyChain, ExactChain, chain_extent, chains_of, extrapolated
 from .generator import Generator
-
-_LEAST_INDEX, _MOST_INDEX = 1e-3, 20.0
-_INDEX_STATES = 90
-# In the logarithm of x, where the terms have become constant.
-_FAR = 1e3
 
 
 class Tails(NamedTuple):
@@ -29,37 +21,6 @@ class Tails(NamedTuple):
     noise: float = math.inf
     low: float = math.inf
     high: float = math.inf
-
-
-def multiplicative_index(flow: Flow, side: int) -> float:
-    """Return the power of the tail on a side, for a flow in the logarithm of x.
-
-    It is the order s at which the mean of ``exp(s y)`` neither grows nor decays far out.
-    """
-    far = np.array([side * _FAR])
-    chains = chains_of(flow, chain_extent(flow, far), _INDEX_STATES)
-    indices = np.array([_neutral_order(flow, chain, far, side) for chain in chains])
-    return round(float(extrapolated(chains, indices)), 4) if indices.max() < math.inf else math.inf
-
-
-def _neutral_order(flow: Flow, chain: AnyChain, far: Array, side: int) -> float:
-    drift, diffusion, cross = (term[0] for term in flow.table(far, chain.eps, 0.0)[:3])
-
-    def growth(s: float) -> float:
-        if isinstance(chain, ExactChain):
-            rates = chain.rates
-        else:
-            shift = s * side * chain.tilts
-            rates = np.diag(chain.up * (1 + shift * cross[:-1]), 1)
-            rates += np.diag(chain.down * (1 - shift * cross[1:]), -1)
-        own = s * side * drift + s * s * diffusion - rates.sum(axis=1)
-        return float(np.linalg.eigvals(rates + np.diag(own)).real.max())
-
-    if growth(_MOST_INDEX) <= 0:
-        return math.inf
-    if growth(_LEAST_INDEX) >= 0:
-        return _LEAST_INDEX
-    return float(scipy.optimize.brentq(growth, _LEAST_INDEX, _MOST_INDEX, rtol=1e-7))
 
 
 def moments_of(generator: Generator, x: Array, joint: Array, tails: Tails) -> Array:

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from ...._limits import require_memory
 from ...._noise.processes import Diffusion
 from ...._types import Array
 from ...dynamics.flow import Flow
 from ...problem import jumps_in
-from .chains import AnyChain, chains_of, extrapolated, truncated
+from .chains import AnyChain, ExactChain, chains_of, extrapolated, truncated
 from .extent import MARGIN
 from .generator import Generator
 from .grid import Grid, Mesh
@@ -26,6 +27,10 @@ COSTLY_FROM = 3
 # An exact chain has few states, which leaves room for so many times the nodes. Jumps fill the
 # matrix, and leave less.
 _EXACT_FACTOR, _DENSE_FACTOR = 12, 3
+# Beyond so many states, it gives that room up.
+_FEW_STATES = 24
+# For each node and pair of states: the generator, its copies and its factors, as measured.
+_BYTES_PER_PAIR = 100
 # How many times the usual e-folds the grid reaches, until what lies beyond it no longer matters.
 DEPTHS = (1.0, 2.0, 4.0)
 # A chain is narrowed by one in so many of its states at each end.
@@ -57,12 +62,19 @@ def discretize(
 ) -> Discretization:
     """Return the grids of this size. The chains may spend more states on the bulk than on tails."""
     chains = chains_of(flow, extent, states, grid, favours_bulk=favours_bulk)
+    if isinstance(chain := chains[0], ExactChain):
+        what = f"the solver's grid for a noise of {len(chain.eps)} states"
+        require_memory(nodes * chain.rates.size * _BYTES_PER_PAIR, what, "use simulate")
     return Discretization(flow, grid.mesh(nodes), chains)
 
 
 def _sized(flow: Flow, grid: Grid, extent: float, nodes: int, states: int) -> Discretization:
-    factor = 1 if isinstance(flow.process, Diffusion) else _EXACT_FACTOR
-    factor = _DENSE_FACTOR if jumps_in(flow.equations) else factor
+    factor = _DENSE_FACTOR if jumps_in(flow.equations) else _EXACT_FACTOR
+    if isinstance(flow.process, Diffusion):
+        factor = 1
+    elif flow.process:
+        # The work of a node grows as the cube of its states.
+        factor = min(max(round((_FEW_STATES / len(flow.process.values)) ** 2 * factor), 1), factor)
     return discretize(flow, grid, extent, nodes * factor, states)
 
 
@@ -75,7 +87,7 @@ def refinements(
 ) -> Iterator[T | None]:
     """Yield what `solve` gives on ever finer grids, or None where one cannot resolve it."""
     # A ring or a correlation makes each grid dearer, so that the last would take too long.
-    is_dear = grid.is_ring or flow.equations.correlations[0, 1:].any()
+    is_dear = grid.is_ring or flow.equations.correlations[:1, 1:].any()
     found = None
     sizes = _SIZES[: most or (-1 if is_dear else None)]
     for nodes, states in sizes if isinstance(flow.process, Diffusion) else _SIZES:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from ...._errors import NotApplicableError
-from ...._model.growth import growth_exponent
+from ...._tails.passage import delay_power
 from ...._types import Array
 from ...dynamics.boundaries import End
 from ...dynamics.flow import Flow
@@ -137,22 +137,19 @@ class ExitProblem:
 
     @cached_property
     def delay_power(self) -> float:
-        """The power of a large adverse eps with which the passage time grows.
+        """The power of a large adverse eps with which the passage time grows."""
+        flow, side = self.flow, self.open_side
 
-        Model A0 takes eps**2 to decay, and can push x as far as eps**3; model B only as far as eps.
-        """
-        flow, side, shortfall = self.flow, self.open_side, 0.0
-        if self.landscape.end(side).kind == "open":
-            p, r = (growth_exponent(curve, (side,)) for curve in (flow.drift, flow.gain))
-            shortfall = 1 - (p - r) / (1 - r) if r < 1 else 0.0
-        power = flow.response(np.array([self.start]))
-        if not flow.traits.stickiness:
-            return max(power * shortfall, 0)
-        # A noise that never opposes the way, as eps**2 may not, delays nothing.
-        way = np.linspace(self.start, self._levels[0], 200)
-        huge = 1e8 * flow.traits.scale * np.array([-1.0, 1.0])
-        cases = flow.table(way, huge, 0.0)
-        return max((2 + power) * shortfall, 2) if (side * cases.drift >= 0).any() else 0.0
+        def blocks() -> bool:
+            way = np.linspace(self.start, self._levels[0], 200)
+            huge = 1e8 * flow.traits.scale * np.array([-1.0, 1.0])
+            return bool((side * flow.table(way, huge, 0.0).drift >= 0).any())
+
+        away = side * (self.landscape.end(side).kind == "open")
+        powers = (
+            delay_power(flow.equations, k, flow.name, away, blocks) for k in flow.equations.colored
+        )
+        return max(powers, default=0.0)
 
     @cached_property
     def _wells(self) -> Array:

@@ -13,9 +13,12 @@ from ...._errors import NotApplicableError
 from ...._model.growth import FAR, growth_exponent
 from ...._model.poles import sign_changes
 from ...._noise.processes import Kicks, Stable
+from ...._tails.analysis import noise_indices
+from ...._tails.probes import heavy_signs
 from ...._types import Array
 from ...dynamics.boundaries import End
 from ...dynamics.coefficients import GeneratorTerms
+from ...dynamics.confinement import proportional_index
 from ...dynamics.flow import Flow
 from ...dynamics.landscape import MOST_ZEROS, Landscape
 from ...problem import defined
@@ -25,7 +28,6 @@ from .measures import Atoms, Measure, PowerMeasure, measure_of
 _HUGE = 2.0**400
 _PROBES = np.outer([-1, 1], 1.0137 * np.geomspace(1e-12, 1e12, 97)).ravel()
 _SIZES = np.geomspace(1e-16, 1e16, 32 * 4 + 1)
-_LIGHT = 50.0
 
 
 @dataclass(frozen=True)
@@ -52,9 +54,8 @@ class Jumping:
                 continue
             factor, traits = _factor(flow, name), noise._traits
             own = [(s, m) for s in (-1, 1) if (m := measure_of(process, factor, s))]
-            for side, measure in own:
-                if not isinstance(measure, Atoms) or measure.sizes[-1] > 1e4 * _median(measure):
-                    indices[side] = min(indices[side], traits.tail_index)
+            for side in (sign if factor > 0 else -sign for sign in heavy_signs(noise) if factor):
+                indices[side] = min(indices[side], traits.tail_index)
             measures += own
             variance += (factor * traits.scale) ** 2
             if isinstance(process, Kicks) and process.rate:
@@ -159,20 +160,11 @@ class Jumping:
 
     def tail_index(self, side: int) -> float:
         """Return the order from which the stationary moments of x diverge, on an open side."""
-        (inward, power), rate = self._force_far_out(side), self.resetting[0]
-        if rate or inward <= 0:
-            power = max(power, 1) if inward > 0 else 1
-        # Without jumps, x**s has the rate of growth ``spread s**2 - pull s - rate`` far out.
-        far, flow = np.array(side * FAR), self.averaged
-        with np.errstate(all="ignore"):
-            spread = flow.diffusion(far) / FAR**2
-            pull = (growth_exponent(flow.diffusion, (side,)) - 1) * spread - flow.drift(far) / far
-            root = np.sqrt(pull**2 + 4 * spread * rate)
-            own = (pull + root) / (2 * spread) if pull > 0 else 2 * rate / (root - pull)
-        index = min(
-            self.indices[side] + power - 1, own if own < _LIGHT and (rate or pull > 0) else math.inf
-        )
-        return round(float(index), 6)
+        inward, power = self._force_far_out(side)
+        if inward < 0 and power > 1:
+            return 0.0  # It runs off to infinity, even between resets.
+        equations = self.flow.equations
+        return round(min([*noise_indices(equations, side), proportional_index(equations, side)]), 6)
 
     def width(self, place: float, most: float) -> float:
         """Return roughly how far x strays from a place, before the force or a reset undoes it."""
