@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, ClassVar
 
@@ -143,4 +144,7 @@ def advance(
     start: int,
     observers: list[Observer],
     threads: int,
+    timers: NDArray[np.uint64] | None = None,
+    schedules: Sequence[tuple[int, Array, Array]] = (),
 ) -> int: ...
+def seed_timers(words: NDArray[np.uint64], count: int) -> NDArray[np.uint64]: ...

@@ -228,7 +228,7 @@ def test_a_wrong_part_is_named(kind, options, error, words):
         (lambda v: math.floor(v), "returned no mapping"),
         (lambda w: {"w": w + 1}, r"only sets \['w'\]"),
         (lambda: {"v": 0, "u": 1}, "sets 'u', which is not one of the variables"),
-        (lambda t: {"v": -t}, r"takes 't', but its arguments must be among \(v, w\)"),
+        (lambda u: {"v": -u}, r"takes 'u', but its arguments must be among \(v, w, t\)"),
         (lambda v: {"v": v}, "v must lie below the threshold"),
         (lambda v: {"v": math.exp(v)}, "v must lie below the threshold"),
         (lambda: {"v": 0, "w": -1}, "w must lie within the bounds"),

@@ -285,7 +285,8 @@ def test_functions_that_cannot_be_traced_give_the_same_events():
     def shot(rate):
         return ct.Shot(rate, stats.uniform(), centered=True)
 
-    options = {"dt": 0.05, "trials": 20}
+    # Without the slope of its rate, an event's time has an error of second order.
+    options = {"dt": 0.005, "trials": 20}
     traced = ends(ct.System(rhs, s=shot(rate)), 1, **options)
     untraced = [
         slow(ct.System, rhs, s=shot(lambda x: hidden(rate)(x))),

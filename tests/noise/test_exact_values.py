@@ -60,6 +60,7 @@ def test_passage_times(system, x0, level, truth):
     )
 
 
+@pytest.mark.filterwarnings("ignore:dt=.* is too coarse")
 @pytest.mark.parametrize(("alpha", "beta"), [(0.6, 0), (1.2, 0), (1.8, 0), (1.5, 0.6)])
 def test_a_levy_flight_leaves_an_interval_in_time_at_a_coarse_step(alpha, beta):
     """A Gaussian alone in place of the small jumps would be 2% early at alpha = 1.2."""

@@ -97,6 +97,13 @@ class Clock:
         """Return the step nearest to each time."""
         return np.clip(np.rint(self._steps_to(t)), 0, self.steps).astype(np.int64)
 
+    def exact_steps(self, t: Array) -> Array:
+        """Return the steps to each time, which are whole where they are so but for rounding."""
+        steps = self._steps_to(t)
+        whole = np.rint(steps)
+        is_whole = (np.abs(self.time_of(whole) - t) <= 1e-10 * t) & (np.abs(steps - whole) < 1e-3)
+        return np.where(is_whole, whole, steps)
+
     def burn_in_step(self, t: float | None) -> int:
         """Return the first step that is not before `t`, but for rounding; by default the middle."""
         steps = self._steps_to(self.t_end / 2 if t is None else t)

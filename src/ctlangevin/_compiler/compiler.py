@@ -11,6 +11,7 @@ from .._tracing.functions import Traced
 from .barriers import barriers_of
 from .clock import Clock
 from .ends import ends_of
+from .events import EventCompiler
 from .fusing import fused_rate
 from .gradients import VARIANCE, with_variance
 from .link_optimisation import optimise_links
@@ -47,15 +48,18 @@ def compile_system(
     has_barriers = bool(watch or equations.resets) or any(
         v.bounds for v in equations.limits.values()
     )
-    lowering = Lowering(equations, Step(clock.dt, clock.t_end, clock.shortest, has_barriers))
-    equations = lowering.with_gaussian_whites(equations)
+    step = Step(clock.dt, clock.t_end, clock.shortest, has_barriers)
+    lowering = Lowering(equations, step)
     if equations.units:
         if watch and watch.name in equations.measures and not equations.is_array(watch.name):
-            equations = with_variance(equations, watch.name)
-        equations, rate_links = optimise_links(equations)
+            equations = with_variance(lowering.with_gaussian_whites(equations), watch.name)
+        equations, rate_links = optimise_links(dataclasses.replace(equations, white=given.white))
         measured = dict(equations.measures)
         variance = measured.pop(VARIANCE, None)
         equations = dataclasses.replace(equations, measures=measured)
+        if lowering.event_reads & given.links.keys():
+            lowering = Lowering(equations, step)  # The links have new names.
+    equations = lowering.with_gaussian_whites(equations)
     kicked, equations = Parts(equations, clock.dt), lowering.between_events(equations)
     parts, routines = Parts(equations, clock.dt), Routines(equations, lowering.signals)
     whites, singularities = Whites.of(equations, scheme), find_singularities(equations)
@@ -82,9 +86,16 @@ def compile_system(
     ends = list(ends_of(parts, routines, whites.ito))
     stops = {watch.name: watch[1:]} if watch else {}
     barriers = list(barriers_of(parts, routines, stops, lowering.sums))
-    sources = lowering.sources(kicked, routines)
+    events = None
+    if lowering.has_events:
+        events = EventCompiler(kicked, parts, routines, lowering.motions)
+        for at, barrier in enumerate(barriers):
+            if barrier.reset:
+                timer = events.timer_for_threshold(equations.variables[barrier.variable])
+                barriers[at] = barrier._replace(timer=timer)
     noises, streams = noise_steps(equations, whites, scheme, clock.dt)
-    wiring = wire(parts, routines, noises, rate_links) if equations.units else None
+    jumping = equations.colored.keys() & lowering.jumping
+    wiring = wire(parts, routines, noises, rate_links, jumping) if equations.units else None
 
     place = routines.place
     barriers = [routines.place_within(barrier) for barrier in barriers]
@@ -120,7 +131,9 @@ def compile_system(
     )
     if lowering.is_idle:
         return program
-    program = lowering.completed(program, equations, sources, routines)
+    program = lowering.completed(program, equations, events, routines)
+    if not lowering.depends_on_step:
+        return program
     return program._replace(recompile=functools.partial(_at_step, given, scheme, clock, watch))
 
 

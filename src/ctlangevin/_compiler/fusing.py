@@ -1,7 +1,7 @@
 """Finding the rates that are simple enough for a loop of their own."""
 
 from .events import SHARE
-from .noise_steps import Whites
+from .noise_steps import Whites, gaussian_whites
 from .parts import Parts
 from .program import Fused, Routine
 from .routines import Routines
@@ -15,7 +15,7 @@ def fused_rate(
     `rates` is the latest of the routines.
     """
     equations = parts.equations
-    kinds = [*equations.colored], [*equations.white], [*equations.delays]
+    kinds = [*equations.colored], gaussian_whites(equations), [*equations.delays]
     is_simple = len(equations.variables) == 1 and not equations.units
     if not is_simple or max(len(kinds[0]), len(kinds[2])) > 1 or whites.flow or whites.ito:
         return None
@@ -35,7 +35,7 @@ def fused_rate(
     force = by_name.pop(equations.variables[0], {1: 0.0})
     if max(force) > 3 or any(max(coefficients) > 1 for coefficients in by_name.values()):
         return None
-    acting = [at for at, name in enumerate(equations.white) if name in by_name] or [0]
+    acting = [at for at, name in enumerate(kinds[1]) if name in by_name] or [0]
     if len(acting) > 1:
         return None
     cubic = force.get(1, 0.0), force.get(2, 0.0), force.get(3, 0.0)

@@ -1,6 +1,9 @@
-"""Where a kick takes the variables, if the flow along its factor has a closed form."""
+"""Where a kick takes the variables: along a flow with a closed form, or onto a lattice."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -12,6 +15,22 @@ from .._types import Array
 _MOST_VARIABLES = 8
 # The exponential neither overflows nor vanishes, so zero stays zero and nothing else gets there.
 _LARGEST_EXPONENT = 700.0
+
+# Up to this denominator, few doubles are a fraction by chance.
+_FINEST_FRACTION = 10**7
+
+
+def lattice_of(amounts: Sequence[float]) -> float:
+    """Return how many places a unit has that sums of these amounts can reach.
+
+    It is zero if such sums are exact anyway, as those of whole numbers and of halves are.
+    """
+    sizes = {abs(amount) for amount in amounts if 0 < abs(amount) < math.inf}
+    fractions = {size: Fraction(size).limit_denominator(_FINEST_FRACTION) for size in sizes}
+    if not all(math.isclose(size, near, rel_tol=1e-15) for size, near in fractions.items()):
+        return 1 / min(sizes)
+    places = math.lcm(*(near.denominator for near in fractions.values()))
+    return float(places) if places.bit_count() > 1 and places <= _FINEST_FRACTION else 0.0
 
 
 @dataclass(frozen=True)

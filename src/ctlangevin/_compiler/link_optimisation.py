@@ -17,7 +17,7 @@ from .noise_steps import Whites
 def optimise_links(equations: Equations) -> tuple[Equations, int]:
     """Return the same network with the links that the kernel makes, and how many the rates need.
 
-    Those come first, and the measures share none of them.
+    Those come first, with the links of the events, and the measures share none of them.
     """
     none = Traced(Graph(equations.inputs, (), ()))
     rewritten = dataclasses.replace(equations, rates=none, measures={}, links={})
@@ -32,7 +32,15 @@ def optimise_links(equations: Equations) -> tuple[Equations, int]:
         return recorder.finished(recorder.broadcast_totals(outputs))
 
     rewritten, rates = rewrite(equations.rates)
-    rewritten, rate_links = dataclasses.replace(rewritten, rates=rates), len(rewritten.links)
+    rewritten, of_events = dataclasses.replace(rewritten, rates=rates), {}
+    for found in equations.functions("event rate", "reset"):
+        if found.reads & equations.links.keys() and found.function not in of_events:
+            rewritten, of_events[found.function] = rewrite(found.function)
+    if of_events:
+        rewritten = rewritten.with_event_functions(
+            lambda f: of_events.get(f, f) if isinstance(f, Traced) else f
+        )
+    rate_links = len(rewritten.links)
     for name, measure in equations.measures.items():
         rewritten, function = rewrite(measure)
         rewritten = dataclasses.replace(rewritten, measures={**rewritten.measures, name: function})

@@ -12,13 +12,15 @@ from .._graph.derivatives import is_affine
 from .._graph.graph import GraphBuilder
 from .._graph.symbols.symbol import node_of, symbols
 from .._model.equations import DYNAMICS, Equations
+from .._model.resets import DRAW
 from .._noise.motion import Motion, Step
 from .._noise.white import White
 from .._tracing.functions import Function, Traced
 from .._types import Array, Json
-from .events import DRAWS, SHARE, hidden_of, rate_of, sources_of
-from .parts import NeedsPythonError, Parts, call
-from .program import ModeSum, Program, Routine, Source
+from .events import DRAWS, SHARE, EventCompiler, hidden_of, rate_of
+from .noise_steps import OnlyKicks, gaussian_whites
+from .parts import NeedsPythonError, call
+from .program import ModeSum, Program, Relaxation, Routine
 from .routines import Routines
 
 
@@ -31,10 +33,16 @@ class Lowering:
         self.jumping = [name for name, motion in self.motions.items() if motion.events]
         self.sums = tuple(name for name, motion in self.motions.items() if motion.modes)
         self.has_events = bool(self.jumping or equations.resettings)
-        self.is_idle = not equations.resettings and all(
+        self.has_events |= DRAW in equations.reads("reset")
+        self.is_idle = not self.has_events and all(
             motion.diffusion or isinstance(equations.noises[name], White)
             for name, motion in self.motions.items()
         )
+        self.depends_on_step = any(
+            motion.modes or (motion.events and motion.events.depends_on_step)
+            for motion in self.motions.values()
+        )
+        self.event_reads = equations.reads("event rate", "reset")
         hidden = [key for name in self.jumping for key in hidden_of(name, self.counts[name])]
         self.signals = (SHARE, *DRAWS, *hidden) if self.has_events else ()
 
@@ -43,7 +51,7 @@ class Lowering:
         if self.is_idle:
             return equations
         white = {
-            name: White(
+            name: (OnlyKicks if self._only_kicks(name) else White)(
                 self.motions[name].amplitude,
                 calculus="ito" if noise._is_ito else "stratonovich",
                 correlation=noise._correlations,
@@ -51,6 +59,9 @@ class Lowering:
             for name, noise in equations.white.items()
         }
         return dataclasses.replace(equations, white=white)
+
+    def _only_kicks(self, name: str) -> bool:
+        return name in self.jumping and not self.motions[name].amplitude
 
     def between_events(self, equations: Equations) -> Equations:
         """Return those equations with what the white noises add between their events."""
@@ -65,15 +76,16 @@ class Lowering:
             return dataclasses.replace(equations, rates=rates)
         return dataclasses.replace(equations, rates=Traced(builder.finish(outputs)))
 
-    def sources(self, parts: Parts, routines: Routines) -> list[Source]:
-        """Add the routines of the events. `parts` has the white noises as they were."""
-        return list(sources_of(parts, routines, self.motions, self.counts))
-
     def completed(
-        self, program: Program, equations: Equations, sources: list[Source], routines: Routines
+        self,
+        program: Program,
+        equations: Equations,
+        events: EventCompiler | None,
+        routines: Routines,
     ) -> Program:
-        """Return the program with its events and modes, each of which gets a stream of its own."""
+        """Return the program with its events, and its modes, each of which gets a stream."""
         streams, numbers = itertools.count(program.streams), list(self.motions)
+        stepped = [*equations.colored, *gaussian_whites(equations)]
         shared = set(program.wiring.shared_streams if program.wiring else ())
         first_rows = np.cumsum([program.history_rows, *self.counts.values()]).tolist()
 
@@ -88,22 +100,25 @@ class Lowering:
                     rows, *coefficients, rest = motion.modes
                     columns = zip(rows, *np.array(coefficients).tolist(), strict=True)
                     modes = [(first_rows[at] + r, stream_for(name), *c) for r, *c in columns]
-                    yield ModeSum(at, tuple(modes), rest, _is_linear_in(equations, name))
+                    is_linear = _is_linear_in(equations, name)
+                    yield ModeSum(stepped.index(name), tuple(modes), rest, is_linear)
 
-        place = routines.place
+        if events:
+            program = program._replace(
+                sources=tuple(map(routines.place_within, events.sources)),
+                timers=tuple(map(routines.place_within, events.timers)),
+                relaxations=tuple(
+                    Relaxation(at, self.motions[name].decay, self.motions[name].offset)
+                    for at, name in enumerate(equations.colored)
+                    if name in self.jumping
+                ),
+                lattices=events.lattices,
+                is_still=not (events.drifting or equations.resets or equations.units),
+                events_read_links=bool(self.event_reads & equations.links.keys()),
+            )
         program = program._replace(
+            lowered=equations,
             mode_sums=tuple(mode_sums()),
-            sources=tuple(
-                source._replace(
-                    stream=program.noises[source.noise].kick_stream
-                    if source.noise >= 0
-                    else stream_for(source.key),
-                    rate=place(source.rate),
-                    jump=place(source.jump),
-                    flow=place(source.flow),
-                )
-                for source in sources
-            ),
             jumping_rows=tuple(
                 first_rows[numbers.index(name)] + row
                 for name in self.jumping
@@ -113,7 +128,7 @@ class Lowering:
         )
         assembler = routines.assembler
         if wiring := program.wiring:
-            sees_jumps = wiring.sees_resets or bool(sources and wiring.for_rates)
+            sees_jumps = wiring.sees_resets or bool(events and wiring.for_rates)
             wiring = wiring._replace(shared_streams=tuple(sorted(shared)), sees_resets=sees_jumps)
         program = program._replace(
             streams=next(streams),

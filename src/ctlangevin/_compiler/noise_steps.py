@@ -10,6 +10,7 @@ from .._model.equations import Equations
 from .._model.langevin import is_additive
 from .._noise.motion import Step
 from .._noise.processes import Diffusion
+from .._noise.white import White
 from .._tracing.functions import Traced
 from .._types import Array
 from .program import NoiseStep
@@ -18,6 +19,19 @@ from .switches import switches_of
 
 # Below this q, so much of a bounded noise lies by its cut-off that the cheaper step loses order.
 _NEAR_CUTOFF_BELOW = 2 / 3
+
+
+class OnlyKicks(White):
+    """Stands in for a white noise with no Gaussian part. It needs no register and no normals."""
+
+    @property
+    def _only_jumps(self) -> bool:
+        return True
+
+
+def gaussian_whites(equations: Equations) -> list[str]:
+    """Return the names of the white noises that the kernel steps."""
+    return [name for name, white in equations.white.items() if not white._only_jumps]
 
 
 class Whites(NamedTuple):
@@ -37,17 +51,17 @@ class Whites(NamedTuple):
     @classmethod
     def of(cls, equations: Equations, scheme: str) -> "Whites":
         """Sort a system's white noises."""
-        reads, moves = {}, {}
-        for name in equations.white:
+        reads, moves, names = {}, {}, gaussian_whites(equations)
+        for name in names:
             reads[name], moves[name] = reads_and_moves(equations, name)
-        ito = tuple(n for n, w in equations.white.items() if w._is_ito and reads[n])
-        others = tuple(name for name in equations.white if name not in ito)
+        ito = tuple(name for name in names if equations.white[name]._is_ito and reads[name])
+        others = tuple(name for name in names if name not in ito)
         is_heun = scheme == "heun" and not switches_of(equations, others)
         if is_heun or _meets_links(equations, [reads[name] for name in others]):
             return cls(others, (), ito, False, are_held=True)
         if not any(reads[name] for name in others):
             return cls(others, (), ito, False)
-        clash = any(reads[a] & moves[b] for a in others for b in equations.white if a != b)
+        clash = any(reads[a] & moves[b] for a in others for b in names if a != b)
         return cls((), others, ito, clash)
 
 
@@ -76,9 +90,11 @@ def noise_steps(
     steps = []
     streams = 0
     for noise in equations.colored.values():
-        if (diffusion := noise._motion(Step(dt, dt, dt, has_barriers=False)).diffusion) is None:
-            steps.append(NoiseStep("apart", 0.0, kick_stream=streams, spread_stream=streams))
-            streams += 1
+        motion = noise._motion(Step(dt, dt, dt, has_barriers=False))
+        if (diffusion := motion.diffusion) is None:
+            stream = 0 if motion.events else streams  # Events have streams of their own.
+            steps.append(NoiseStep("apart", 0.0, kick_stream=stream, spread_stream=stream))
+            streams += not motion.events
             continue
         rate, additive, multiplicative, curvature = diffusion.dynamics
         last = streams + bool(multiplicative)
@@ -87,10 +103,11 @@ def noise_steps(
         steps.append(NoiseStep(kind, kick, rate * dt, spread, curvature, streams, last))
         streams = last + 1
     detours = {name: at for at, name in enumerate(whites.flow) if whites.detours}
-    first_detour = streams + len(equations.white)
-    for stream, (name, white) in enumerate(equations.white.items(), streams):
+    names = gaussian_whites(equations)
+    first_detour = streams + len(names)
+    for stream, name in enumerate(names, streams):
         kind = "split" if name not in whites.in_rates else "held" if whites.are_held else "midstep"
-        kick = white.amplitude / math.sqrt(dt)
+        kick = equations.white[name].amplitude / math.sqrt(dt)
         step = NoiseStep(kind, kick, kick_stream=stream, spread_stream=stream)
         if name in detours:
             step = step._replace(
@@ -116,7 +133,9 @@ def mixings(
     """Return the operations that give the streams of normals their correlations, in place."""
     if not equations.is_correlated:
         return ()
-    correlations = equations.correlations
+    stepped = {*equations.colored, *gaussian_whites(equations)}
+    is_stepped = [name in stepped for name in equations.noises]
+    correlations = equations.correlations[np.ix_(is_stepped, is_stepped)]
     detoured = [at for at, step in enumerate(steps) if step.kind == "split" and step.spread]
     groups = [
         (correlations, [step.kick_stream for step in steps]),

@@ -11,7 +11,7 @@ import numpy as np
 from .._graph.derivatives import degree_in, differentiate
 from .._graph.symbols.symbol import Symbol, node_of, symbols
 from .._model.equations import Equations
-from .._tracing.functions import Function, Traced
+from .._tracing.functions import Function, Traced, inputs_read, inputs_taken
 from .singularities import clip_level
 from .splitting import split_affine
 
@@ -28,16 +28,22 @@ def gate_of(variable: str) -> str:
 
 
 def call(function: Function, arguments: Sequence[Any]) -> list[Any]:
-    """Return a function's outputs. The last argument tells whether they are symbols or arrays."""
-    if not isinstance(arguments[-1], Symbol):
+    """Return a function's outputs, for arguments that are arrays, or some of which are symbols."""
+    builder = next((value.builder for value in arguments[::-1] if isinstance(value, Symbol)), None)
+    if builder is None:
         if isinstance(function, Traced):
             return function.graph.evaluate(*arguments)
         return function.evaluate(*map(np.asarray, arguments))
     if not isinstance(function, Traced):
         raise NeedsPythonError
-    builder = arguments[-1].builder
     copies = builder.inline(function.graph, [node_of(builder, value) for value in arguments])
     return symbols(builder, [copies[output] for output in function.graph.outputs])
+
+
+def call_by_name(function: Function, values: Values) -> list[Any]:
+    """Do the same for a rate or a reset, which knows its inputs. It needs only those it reads."""
+    read = inputs_read(function)
+    return call(function, [values[n if n in read else "t"] for n in inputs_taken(function)])
 
 
 @dataclass(frozen=True)
@@ -108,8 +114,7 @@ class Parts:
 
     def reset(self, values: Values, variable: str) -> list[Any]:
         """Return all the variables after this one has reached its threshold."""
-        arguments = [values[name] for name in self.equations.variables]
-        return call(self.equations.resets[variable], arguments)
+        return call_by_name(self.equations.resets[variable], values)
 
     def diffusion(self, values: Values, name: str, at: float | None = None) -> list[Any]:
         """Return the variance per unit time that white noise adds to a name, where it is `at`."""
@@ -167,10 +172,10 @@ class Parts:
         colored = {name: noise._loadings(values[name]) for name, noise in equations.colored.items()}
         loadings: list[Values] = [{name: factors[0]} for name, factors in colored.items()]
         for name, white in equations.white.items():
-            if only is not None and name not in only:
+            traits = white._traits
+            if not traits.scale or (only is not None and name not in only):
                 loadings.append({})
                 continue
-            traits = white._traits
             terms = self.noise(values | {name: traits.scale * traits.is_rough}, (name,))
             loadings.append(dict(zip(equations.variables, terms, strict=True)))
         return loadings + [{name: factor} for name, own in colored.items() for factor in own[1:]]

@@ -1,13 +1,15 @@
 """A compiled system: the plain data that the kernel loads.
 
-Registers are numbered: the variables, the colored noises, the white noises, the lags, a gate for
-each threshold, the signals of events, a network's links, the constants, and then the temporaries.
+Registers are numbered: the variables, the colored noises, the white noises that have a Gaussian
+part, the lags, a gate for each threshold, the signals of events, a network's links, the constants,
+and then the temporaries.
 """
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from .._graph.graph import Graph
+from .._model.equations import Equations
 from .._types import Array
 from .tables import IndexedTable
 
@@ -89,7 +91,7 @@ class Barrier(NamedTuple):
     Between steps its path is that of the variable numbered `twin`, which has the same noise.
     `shared` is the covariance of that noise with each variable's.
     `excursions` has, for each sum of modes, its Brownian motion's part in a unit move of that path.
-    A wall reverses the variable numbered `velocity`, if any.
+    A wall reverses the variable numbered `velocity`, if any. A reset may draw from a `timer`.
     """
 
     variable: int
@@ -102,6 +104,7 @@ class Barrier(NamedTuple):
     shared: Routine | None = None
     velocity: int = -1
     excursions: Routine | None = None
+    timer: int = -1
 
 
 class End(NamedTuple):
@@ -149,24 +152,54 @@ class Fused(NamedTuple):
 
 
 class Source(NamedTuple):
-    """Events at a `constant_rate`, at the `rate` of a routine, or with None one in each step.
+    """One kind of event. `key` is the name of its noise or variable, and `name` is for messages.
 
-    At each, the outputs of `jump` replace the registers in `targets`. Then the variables follow the
-    `flow`, if any, for a unit of time. Between events the colored noise numbered `noise` relaxes to
-    `offset` at the rate `decay`. `key` is the noise's name, and `name` is for messages.
+    At each event, the (variable, amount) of its `changes` are added. Or the outputs of `jump`,
+    which takes so many `draws`, replace the registers in `targets`, or with `adds` are added to
+    them. Then the variables follow the `flow`, if any, for a unit of time.
     """
 
     key: str
     name: str
-    constant_rate: float | None
-    rate: Routine | None = None
+    changes: tuple[tuple[int, float], ...] = ()
     jump: Routine | None = None
     targets: tuple[int, ...] = ()
+    adds: bool = False
+    draws: int = 0
     flow: Routine | None = None
-    noise: int = -1
-    decay: float = 0.0
-    offset: float = 0.0
-    stream: int = 0
+
+
+class Timer(NamedTuple):
+    """What says when the next so many `sources` have an event, with a random stream of its own.
+
+    | `kind` | Its events come | `rates` gives |
+    | --- | --- | --- |
+    | steady | At rates that hold still between the events of a step | That of each source |
+    | changing | At a rate that follows a moving variable | That rate, and its slope in time |
+    | once_a_step | At a uniform time in each step | |
+    | scheduled | At given times | |
+    | at_threshold | Never: it only gives a threshold's reset its draws | |
+
+    The rates may be constant, or averaged over the two ends of the step's noises and lags. An
+    autonomous timer's events depend on nothing but each other. A shared one is the same in all the
+    units of a network.
+    """
+
+    kind: str
+    sources: int
+    rates: Routine | None = None
+    is_constant: bool = False
+    is_averaged: bool = False
+    is_autonomous: bool = False
+    is_shared: bool = False
+
+
+class Relaxation(NamedTuple):
+    """Between its jumps, the colored `noise` of this number relaxes to `offset` at this `rate`."""
+
+    noise: int
+    rate: float
+    offset: float
 
 
 class ModeSum(NamedTuple):
@@ -244,6 +277,12 @@ class Program(NamedTuple):
         How many rows of the history hold the noises' hidden states, and those that events read.
     path_depth
         How often the steps of a run on common Brownian paths were halved, or -1 for a plain run.
+    lattices
+        For each variable of a system with events, the `lattice_of` its kicks.
+    is_still
+        Whether no variable moves, or is reset by a threshold, between events.
+    lowered
+        The equations with `White` for each white noise, if they had others.
     recompile
         Gives the program for another step and its tolerances, where the routines depend on that.
     """
@@ -276,6 +315,12 @@ class Program(NamedTuple):
     links: int
     wiring: Wiring | None
     sources: tuple[Source, ...] = ()
+    timers: tuple[Timer, ...] = ()
+    relaxations: tuple[Relaxation, ...] = ()
+    lattices: tuple[float, ...] = ()
+    is_still: bool = False
+    events_read_links: bool = False
+    lowered: Equations | None = None
     mode_sums: tuple[ModeSum, ...] = ()
     hidden_rows: int = 0
     jumping_rows: tuple[int, ...] = ()

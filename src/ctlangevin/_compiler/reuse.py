@@ -11,5 +11,6 @@ def retimed(
     """Return a program without lags for another step."""
     if program.recompile:
         return program.recompile(dt, tolerances)
+    equations = program.lowered or equations
     noises, _ = noise_steps(equations, Whites.of(equations, program.scheme), program.scheme, dt)
     return program._replace(dt=dt, noises=noises, tolerances=tolerances)

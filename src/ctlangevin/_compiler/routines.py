@@ -12,11 +12,12 @@ from .._model.equations import Equations
 from .._tracing.functions import Traced
 from .._types import Array
 from .assembler import Assembler
+from .noise_steps import gaussian_whites
 from .parts import NeedsPythonError, gate_of
-from .program import Barrier, End, Routine, Watched
+from .program import Barrier, End, Routine, Source, Timer, Watched
 from .terms import Terms
 
-_Record = TypeVar("_Record", Barrier, End, Watched)
+_Record = TypeVar("_Record", Barrier, End, Source, Timer, Watched)
 
 
 class Routines:
@@ -26,7 +27,7 @@ class Routines:
         gates = [gate_of(name) for name in equations.resets]
         lanes = (
             *equations.observables,
-            *equations.white,
+            *gaussian_whites(equations),
             *equations.delays,
             *gates,
             *of_events,
@@ -36,12 +37,23 @@ class Routines:
         self.assembler = Assembler(len(lanes), self.inputs[len(lanes) :])
         self.latest: tuple[Graph, list[Terms]] | None = None
         self._constants = {k: v for k, v in equations.drives.items() if isinstance(v, float)}
+        self._silent = dict.fromkeys(equations.white.keys() - {*lanes}, 0.0)
         self.calls_back = any(
             role != "drive" and not isinstance(function, Traced)
             for role, _, function, _ in equations.functions()
         )
         if self.calls_back:
             self.assembler.drives += self.assembler.drive_builder.arguments
+
+    def graph_of(self, part: Callable[..., list[Any]], *arguments: Any) -> Graph | None:
+        """Return the graph of a method of `Parts`, unless it holds an untraced function."""
+        builder = GraphBuilder(self.inputs)
+        values = dict(zip(self.inputs, symbols(builder), strict=True))
+        try:
+            outputs = part(values | self._constants | self._silent, *arguments)
+        except NeedsPythonError:
+            return None
+        return builder.finish([node_of(builder, output) for output in outputs])
 
     def add(
         self,
@@ -53,12 +65,8 @@ class Routines:
         """Return the routine for a method of `Parts` with this many outputs, unless idle."""
         if not (count := int(count)):
             return None
-        builder = GraphBuilder(self.inputs)
-        values = dict(zip(self.inputs, symbols(builder), strict=True)) | self._constants
-        try:
-            graph = builder.finish([node_of(builder, value) for value in part(values, *arguments)])
-        except NeedsPythonError:
-            return Routine((), (), _Callback(self.inputs, int(count), part, arguments))
+        if (graph := self.graph_of(part, *arguments)) is None:
+            return Routine((), (), _Callback(self.inputs, self._silent, count, part, arguments))
         if not even_if_zero and all(graph.constant(output) == 0 for output in graph.outputs):
             return None
         routine, terms = self.assembler.assemble(graph)
@@ -84,14 +92,16 @@ class _Callback:
     """What the kernel calls for a part that holds a function which could not be traced."""
 
     inputs: tuple[str, ...]
+    silent: dict[str, float]
     count: int
     part: Callable[..., list[Any]]
     arguments: tuple[Any, ...]
 
     def __call__(self, rows: Array) -> Array:
         outputs = np.empty((self.count, rows.shape[1]))
+        inputs = dict(zip(self.inputs, rows, strict=False)) | self.silent
         with np.errstate(all="ignore"):
-            values = self.part(dict(zip(self.inputs, rows, strict=False)), *self.arguments)
+            values = self.part(inputs, *self.arguments)
         for output, value in zip(outputs, values, strict=True):
             output[:] = value
         return outputs

@@ -5,7 +5,8 @@ import functools
 from .._graph.graph import Graph, GraphBuilder
 
 
-@functools.lru_cache(maxsize=64)
+# A system asks for each of its white noises in turn, so all of them must fit.
+@functools.lru_cache(maxsize=2048)
 def split_affine(graph: Graph, names: tuple[str, ...]) -> tuple[Graph, Graph]:
     """Return the terms of each output without the named inputs, and those with them."""
     builder = GraphBuilder(graph.inputs)

@@ -1,7 +1,7 @@
 """The order in which the kernel makes a network's links."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,22 +13,32 @@ from .._tracing.functions import Function, Traced
 from .._tracing.networks.links import Link
 from .._tracing.networks.live import Live
 from .._types import Array
+from .events import changed_by
 from .matrices import packed
+from .noise_steps import gaussian_whites
 from .parts import Parts
 from .program import Coupling, NoiseStep, Phase, Routine, Wiring
 from .routines import Routines
 
 
 def wire(
-    parts: Parts, routines: Routines, noises: tuple[NoiseStep, ...], rate_links: int
+    parts: Parts,
+    routines: Routines,
+    noises: tuple[NoiseStep, ...],
+    rate_links: int,
+    jumping: Container[str],
 ) -> Wiring:
-    """Return the wiring of a network. Its first `rate_links` links are those of its rates."""
+    """Return the wiring of a network. Its first `rate_links` links are those of its rates.
+
+    `jumping` names the colored noises that move by events.
+    """
     equations = parts.equations
     names = list(equations.links)
-    steps = dict(zip((*equations.colored, *equations.white), noises, strict=True))
-    streams = {
-        s for name in equations.shared for s in (steps[name].kick_stream, steps[name].spread_stream)
-    }
+    steps = dict(zip((*equations.colored, *gaussian_whites(equations)), noises, strict=True))
+    # A noise that jumps has no stream, and its timer is shared instead.
+    shared = [steps[name] for name in equations.shared if name in steps and name not in jumping]
+    streams = {stream for step in shared for stream in (step.kick_stream, step.spread_stream)}
+    whites = set(gaussian_whites(equations))
     links = list(equations.links.values())
     return Wiring(
         units=equations.units,
@@ -36,19 +46,16 @@ def wire(
         for_rates=_phases(parts, routines, names[:rate_links]),
         for_measures=_phases(parts, routines, names[rate_links:]),
         shared_streams=tuple(sorted(streams)),
-        shares_bridges=bool(equations.white) and set(equations.white) <= set(equations.shared),
+        shares_bridges=bool(whites) and whites <= set(equations.shared),
         sees_resets=any(_sees_resets(equations, link) for link in links[:rate_links]),
     )
 
 
 def _sees_resets(equations: Equations, link: Link) -> bool:
     """Tell whether a link reads a variable that a reset may change."""
-    changed: set[str] = set()
-    for reset in equations.resets.values():
-        formulas = reset.graph.formulas() if isinstance(reset, Traced) else None
-        changed |= {
-            v for at, v in enumerate(equations.variables) if not formulas or formulas[at] != v
-        }
+    changed = {
+        v for reset in equations.resets.values() for v in changed_by(reset, equations.variables)
+    }
     if link.kind == "call":
         return bool(changed)
     return link.operand is not None and bool(changed & inputs_of(link.operand))

@@ -21,6 +21,7 @@ from .._noise.starts import Generators, hidden_states, stationary_noises
 from .._types import Array, Integers
 from . import kernel
 from .divergence import divergence_error
+from .events import Schedules, reset_at_zero, seeded_timers
 from .integrals import DriveJumps, Integrator
 from .ledger import Batch, Outcome
 from .memo import Memo
@@ -131,6 +132,7 @@ class Job:
                 dt, tolerances = warm_up.clock.dt, warm_up.tolerances
                 self.warm_program = retimed(self.warm_program, equations, dt, tolerances)
         self.program = compiled(trials.tolerances, watch)
+        self.schedules = Schedules(equations, self.program, self.clock)
         self.lost_row = len(equations.observables)
         self.first_measure_row = self.lost_row + 1 + len(equations.resets)
         self.row_count = self.first_measure_row + len(equations.measures)
@@ -150,7 +152,8 @@ class Job:
     def bytes_per_trial(self) -> int:
         """The memory that a trial needs while it is under way."""
         observed = sum(observer.bytes_per_trial for observer in self.observers)
-        return 8 * self.units * (self.row_count + self.program.history_rows + 4) + observed
+        rows = self.row_count + self.program.history_rows + 2 * len(self.program.timers)
+        return 8 * self.units * (rows + 4) + observed
 
     @functools.cached_property
     def operations(self) -> int:
@@ -233,6 +236,7 @@ class Job:
             batch.history = history
 
     def _prepare(self, batch: Batch) -> None:
+        reset_at_zero(self.trials.equations, batch)
         for observer in self.observers:
             observer.prepare(self, batch)
 
@@ -330,6 +334,9 @@ class Job:
     ) -> None:
         """Take a step for each row of the `table` of drives, from the kernel's step `start` on."""
         self._fill_history(batch)
+        if program.timers and not batch.timers.size:  # At the start, or from an older checkpoint.
+            batch.timers = seeded_timers(program, batch, self.units)
+        due = self.schedules.within(program, start, start + len(table)) if batch.step >= 0 else []
         # A callback holds the GIL, and the user's function need not be safe in threads.
         # Waking the threads would take longer than a very small slab does.
         work = len(table) * batch.state.shape[1] * self.operations
@@ -339,7 +346,9 @@ class Job:
         arrays = batch.state, batch.generators, batch.history, table
 
         def run() -> None:
-            batch.redone += kernel.core.advance(program, *arrays, start, observers, threads)
+            batch.redone += kernel.core.advance(
+                program, *arrays, start, observers, threads, batch.timers, due
+            )
 
         call_in_parallel(run, threads)
 

@@ -25,7 +25,9 @@ class Batch:
     `state` is (rows, lanes): the variables, the colored noises, the step at which each trial
     diverged or -1, that at which each threshold lets its variable go, the measures, and the
     observers' rows. `history` is (rows, lanes) too, for the lags and the guard. `arrays` holds the
-    rest. `redone` counts the steps that the guard has taken again, over all lanes.
+    rest. `redone` counts the steps that the guard has taken again, over all lanes. `timers` has two
+    rows for each timer of events: its key, and the bits of its wait. A wait has no memory, so like
+    the generators they belong to a lane, whatever state is put there.
     """
 
     trials: range
@@ -35,6 +37,7 @@ class Batch:
     arrays: dict[str, NDArray[Any]] = field(default_factory=dict)
     history: Array = field(default_factory=lambda: np.zeros((0, 1)))
     redone: int = 0
+    timers: NDArray[np.uint64] = field(default_factory=lambda: np.zeros((0, 1), np.uint64))
 
     def keep(self, lanes: NDArray[np.bool_]) -> None:
         """Close up the state to these lanes."""
@@ -42,6 +45,8 @@ class Batch:
         self.generators = self.generators.compress(lanes, axis=1)
         if self.history.size:
             self.history = self.history.compress(lanes, axis=1)
+        if self.timers.size:
+            self.timers = self.timers.compress(lanes, axis=1)
 
 
 @dataclass

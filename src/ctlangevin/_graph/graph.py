@@ -89,6 +89,13 @@ class Graph:
         )
         return Graph(self.inputs, nodes, tuple(renumbered[output] for output in outputs))
 
+    def given(self, values: Mapping[str, float]) -> "Graph":
+        """Return the graph with these numbers in place of some inputs."""
+        builder = GraphBuilder(self.inputs)
+        nodes = dict(zip(self.inputs, builder.arguments, strict=True))
+        nodes |= {name: builder.constant(value) for name, value in values.items()}
+        return builder.finish(builder.inline_by_name(self, nodes))
+
     def formulas(self) -> list[str]:
         """Return each output in Python's notation, cut short where it is very long."""
         texts: list[tuple[str, int]] = []

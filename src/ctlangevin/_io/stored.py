@@ -133,7 +133,7 @@ LAYOUTS: dict[str, Layout] = {
     ),
     "Ledger": _layout("Ledger", "trials", "finished", "active"),
     "Batch": _layout(
-        "Batch", "trials", "step", "state", "generators", "arrays", "history", "redone"
+        "Batch", "trials", "step", "state", "generators", "arrays", "history", "redone", "timers"
     ),
     "Outcome": _layout(
         "Outcome", "trials", "diverged", "tallies", "sums", "kept", "redone", "extremes"

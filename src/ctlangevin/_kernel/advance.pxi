@@ -18,14 +18,16 @@ cdef Py_ssize_t block_width(Py_ssize_t trials, list observers, int threads) exce
 def advance(
     program, double[:, ::1] state, uint64_t[:, ::1] generators, double[:, ::1] history,
     const double[:, :, ::1] drives, int64_t start, list observers, int threads,
+    uint64_t[:, ::1] timers=None, schedules=(),
 ):
     """Advance every trial from step `start`, by as many steps as `drives` has rows.
 
     `state` is (rows, lanes), with a lane for each trial, or for each unit of each trial of a
     network. Its rows are the variables, the colored noises, the step at which each trial
     diverged or -1, that at which each threshold lets go, the measures, and the observers' own rows.
-    It, `generators` and `history` change in place. Returns how many steps and substeps the guard
-    rejected.
+    It, `generators`, `history` and the `timers` of any events change in place. `schedules` has the
+    number of each timer that is due at given times, those times in steps, and the drives at each.
+    Returns how many steps and substeps the guard rejected.
     """
     cdef bint is_network = program.wiring is not None
     cdef LoadedProgram loaded = LoadedNetwork(program) if is_network else LoadedProgram(program)
@@ -45,8 +47,13 @@ def advance(
     require(start >= 0 and threads > 0, "slab")
     cdef Slab slab = Slab(
         start, start + drives.shape[0], &state[0, 0], &state[0, 0], &generators[0, 0],
-        &history[0, 0], rows, trials, width, NULL, NULL, len(observers),
+        &history[0, 0], rows, trials, width, NULL, NULL, len(observers), NULL, False,
     )
+    if plan.events.count:
+        require(timers is not None and timers.shape[0] == 2 * plan.events.count, "timer")
+        require(timers.shape[1] == trials, "timer")
+        slab.timers = &timers[0, 0]
+        load_schedules(plan, schedules)
     if plan.drives:
         slab.drives = &drives[0, 0, 0]
     threads = min(threads, count)
@@ -61,6 +68,7 @@ def advance(
     if is_network:
         advance_network(<LoadedNetwork>loaded, &slab, blocks, threads)
     else:
+        choose_short_cuts(workspace, plan, &slab, blocks, threads)
         with nogil:
             if threads > 1:
                 call_in_parallel(plan, &slab, blocks, count, threads)

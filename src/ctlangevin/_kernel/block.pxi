@@ -67,6 +67,7 @@ cdef struct Retake:
     double* errors  # Of the variables that failed there, and zero for the others.
     double firings, since_firings  # In this step: their number, and the sum of the shares after.
     int64_t substeps, rejected  # All that this thread has tried, and those that failed.
+    int64_t rounds  # The same for the rounds of events.
 
 
 cdef class Workspace(Arena):
@@ -174,6 +175,8 @@ cdef inline void borrow_scratch(Block* block, Block* lender) noexcept nogil:
 
 cdef double* row_at_stage(Plan* plan, Block* block, Py_ssize_t signal, int stage) noexcept nogil:
     cdef double* rows = signal_row(block, signal)
+    if signal < plan.colored and plan.events.holds_still[signal]:
+        return state_row(block, plan.variables + signal)
     if signal < plan.colored or signal >= plan.signals - plan.link_count:
         return rows + stage * LANES
     if is_gate(plan, signal):

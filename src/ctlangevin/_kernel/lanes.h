@@ -28,6 +28,23 @@
 #define ct_fmaf(a, b, c) ((float)(a) * (float)(b) + (float)(c))
 #endif
 
+/* The number of the lowest bit that is set, and how many are. */
+#ifdef __GNUC__
+#define ct_lowest_bit(bits) __builtin_ctzll(bits)
+#define ct_count_bits(bits) __builtin_popcountll(bits)
+#else
+static inline int ct_count_bits(uint64_t bits) {
+    int count = 0;
+    for (; bits; bits &= bits - 1) count++;
+    return count;
+}
+static inline int ct_lowest_bit(uint64_t bits) {
+    double power = (double)(bits & (~bits + 1));
+    memcpy(&bits, &power, sizeof bits);
+    return (int)(bits >> 52) - 1023;
+}
+#endif
+
 #define CT_BIT_CAST(name, From, To) \
     static inline To name(From from) { To to; memcpy(&to, &from, sizeof to); return to; }
 

@@ -28,6 +28,8 @@ cdef extern from "lanes.h" nogil:
 
     double fma "ct_fma"(double, double, double)
     float fmaf "ct_fmaf"(float, float, float)
+    int lowest_lane "ct_lowest_bit"(uint64_t)
+    int count_lanes "ct_count_bits"(uint64_t)
     float sqrtf(float)
     float fabsf(float)
     float copysignf(float, float)
@@ -80,10 +82,10 @@ lane_bits[:] = (np.uint64(1) << np.arange(LANES, dtype=np.uint64)).view(np.float
 
 
 cdef inline Py_ssize_t pop_lane(uint64_t* lanes) noexcept nogil:
-    # Clears the lowest bit, and returns its number: the exponent of that power of two.
-    cdef uint64_t lowest = lanes[0] & (~lanes[0] + 1)
-    lanes[0] ^= lowest
-    return <Py_ssize_t>(bits_of_double(<double>lowest) >> 52) - 1023
+    # Clears the lowest bit, and returns its number.
+    cdef Py_ssize_t lane = lowest_lane(lanes[0])
+    lanes[0] &= lanes[0] - 1
+    return lane
 
 
 cdef inline void copy_row(Row out, Row source, Py_ssize_t width) noexcept nogil:

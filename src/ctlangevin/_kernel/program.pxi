@@ -14,6 +14,7 @@ cdef struct Barrier:
     double refractory  # In steps.
     Routine reset, shared, excursions
     Py_ssize_t velocity  # The variable that a wall reverses, or -1.
+    Py_ssize_t timer  # That from which a threshold's reset draws, or -1.
 
 
 cdef struct End:
@@ -102,7 +103,7 @@ cdef class LoadedProgram(RoutineLoader):
         plan.wall_count, plan.threshold_count = len(program.walls), len(program.thresholds)
         plan.link_count = program.links
         plan.signals = plan.noise_count + plan.lag_count + plan.threshold_count + plan.link_count
-        plan.signals += (EVENT_SIGNALS + len(program.jumping_rows)) * bool(program.sources)
+        plan.signals += (EVENT_SIGNALS + len(program.jumping_rows)) * bool(program.timers)
         self.inputs = plan.variables + plan.signals
         self.drives = plan.drives = len(program.drive_graph.outputs)
         self.registers = plan.register_count = program.registers
@@ -159,7 +160,8 @@ cdef class LoadedProgram(RoutineLoader):
                 NoiseKind[step.kind.upper()], step.decay, step.kick, step.spread, step.curvature,
                 step.kick_stream, step.spread_stream,
             )
-            require(0 <= step.kick_stream <= step.spread_stream < plan.streams, "stream")
+            has_streams = 0 <= step.kick_stream <= step.spread_stream < plan.streams
+            require(has_streams or step.kind == "apart" and step.kick_stream == 0, "stream")
             if plan.noises[n].kind < HELD:
                 require(plan.colored == n, "order of noises")
                 plan.colored += 1
@@ -201,6 +203,8 @@ cdef class LoadedProgram(RoutineLoader):
             barriers[n].variable, barriers[n].level = source.variable, source.level
             barriers[n].side, barriers[n].refractory = source.side, source.refractory / self.plan.dt
             barriers[n].twin, barriers[n].velocity = source.twin, source.velocity
+            barriers[n].timer = source.timer
+            require(source.timer < self.plan.events.count, "barrier")
             require(source.velocity < self.plan.variables, "barrier")
             self.load_routine(&barriers[n].shared, source.shared, self.plan.variables)
             self.load_routine(&barriers[n].excursions, source.excursions, -1)

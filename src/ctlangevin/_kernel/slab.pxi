@@ -10,6 +10,8 @@ cdef struct Slab:
     PyObject* watcher  # That one of the observers which is a Watcher, or NULL.
     PyObject** observers
     Py_ssize_t observer_count
+    uint64_t* timers
+    bint takes_direct_method
 
 
 cdef inline bint all_sound(double* values, Py_ssize_t width) noexcept nogil:
@@ -87,7 +89,7 @@ cdef void run_block(Plan* plan, Slab* slab, Block* block) noexcept nogil:
             if n == first:
                 block.draws = draws_of_step(&block.normals, n, step, streams, width)
                 if plan.events.count:
-                    step_in_parts(plan, slab, block, drives)
+                    step_with_events(plan, slab, block, drives)
                 else:
                     take_step(plan, block, drives)
                 n += 1
@@ -122,9 +124,11 @@ cdef void load_block(
         block.has_lost |= block.lost[n] >= 0
     for n in range(slab.observer_count):
         block.due[n] = (<Observer>slab.observers[n]).first_from(slab.start + (slab.start > 0))
+    exchange_events(plan, slab, block, True)
 
 
-cdef void store_block(Slab* slab, Block* block) noexcept nogil:
+cdef void store_block(Plan* plan, Slab* slab, Block* block) noexcept nogil:
+    exchange_events(plan, slab, block, False)
     exchange(<char*>slab.state, block.state, slab.state_rows, slab.trials, block, False)
     exchange(<char*>slab.generators, block.normals.states, 4, slab.trials, block, False)
 
@@ -133,7 +137,7 @@ cdef void advance_block(Plan* plan, Slab* slab, Block block, Py_ssize_t number) 
     cdef Py_ssize_t first = number * slab.block_width
     load_block(plan, slab, &block, first, min(slab.block_width, slab.trials - first))
     run_block(plan, slab, &block)
-    store_block(slab, &block)
+    store_block(plan, slab, &block)
 
 
 cdef void advance_in_parallel(

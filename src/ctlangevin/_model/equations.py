@@ -1,33 +1,36 @@
 """The one general form in which every system reaches the engine."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._graph.graph import GraphBuilder, inputs_of
+from .._graph.symbols.symbol import symbols
 from .._noise.correlations import correlation_matrix
 from .._noise.interface import ColoredNoise, Noise
-from .._noise.motion import Rate
-from .._tracing.functions import Function, Traced
+from .._noise.motion import Rate, look_up, staircase
+from .._tracing.functions import Function, Traced, inputs_read, inputs_taken
 from .._tracing.networks.links import Link
 from .._types import Array, Json
-from .drives import Drive, describe_drive
+from .drives import Drive, describe_drive, digest
+from .resets import DRAW
 from .variables import Delayed, Variable, describe_variable
 
 _UNLIMITED = Variable()
 
-Role: TypeAlias = Literal["rates", "event rate", "reset", "link", "drive", "measure"]
+Role: TypeAlias = Literal["rates", "event rate", "schedule", "reset", "link", "drive", "measure"]
 # The roles of the functions that shape a path. A measure only looks at it.
-DYNAMICS: tuple[Role, ...] = ("rates", "event rate", "reset", "link", "drive")
+DYNAMICS: tuple[Role, ...] = ("rates", "event rate", "schedule", "reset", "link", "drive")
 
 
 class SystemFunction(NamedTuple):
     """One of a system's functions, with its `role` and the names of its arguments.
 
-    `owner` is the noise, variable, link, drive or measure that it belongs to.
+    `owner` is the noise, variable, link, drive or measure that it belongs to. A reset that is
+    drawn from a distribution has the input `DRAW`, which is uniform between 0 and 1.
     """
 
     role: Role
@@ -37,20 +40,43 @@ class SystemFunction(NamedTuple):
 
     @property
     def reads(self) -> set[str]:
-        """The inputs that it depends on: all of them, if it could not be traced."""
-        function = self.function
-        return inputs_of(function.graph) if isinstance(function, Traced) else {*self.inputs}
+        """The inputs that it depends on, or may if it could not be traced."""
+        if isinstance(self.function, Traced) or self.role in ("event rate", "reset"):
+            return inputs_read(self.function)
+        return {*self.inputs}
+
+
+class Schedule(NamedTuple):
+    """The `times` at which something happens, in order."""
+
+    times: tuple[float, ...]
+
+    @property
+    def function(self) -> Traced:
+        """The count of those times up to t, which stands in for a rate's integral."""
+        builder = GraphBuilder(("t",))
+        counts = staircase(np.array([-1.0, *self.times]), np.arange(len(self.times) + 1.0))
+        return Traced(builder.finish([look_up(counts, symbols(builder)[0]).node]))
+
+    def describe(self) -> Json:
+        """Return JSON data by which it is known again."""
+        return {"size": len(self.times), "sha256": digest(np.array(self.times))}
 
 
 class Resetting(NamedTuple):
-    """At random times, with this `rate`, the `variables` go to the values that `reset` gives."""
+    """With this `rate`, or at given times, all the variables go to the values that `reset` gives.
 
-    rate: float | Rate
+    `variables` are its inputs: those of the system, and then whatever else it takes.
+    """
+
+    rate: float | Rate | Schedule
     reset: Function
     variables: tuple[str, ...]
 
     def describe(self) -> Json:
         """Return JSON data by which it is known again."""
+        if isinstance(self.rate, Schedule):
+            return {"times": self.rate.describe(), "reset": self.reset.describe()}
         rate = self.rate.function.describe() if isinstance(self.rate, Rate) else self.rate
         return {"rate": rate, "reset": self.reset.describe()}
 
@@ -61,10 +87,10 @@ class Equations:
 
     `limits` has only the variables with walls, a period or a threshold. `delays` is by the name of
     the argument, and its lags are positive. `resets` has, for each variable with a threshold, a
-    function from all the variables to the new values of all of them. `measures` are the functions
+    function of its own inputs that gives all the variables anew. `measures` are the functions
     that a call records or watches; they take the arguments of `rates`. `integrals` names, for each,
     the measure that is integrated, and the observable, measure or "t" that it is integrated over.
-    `resettings` has the variables with a `reset_rate`.
+    `resettings` has the variables with a `reset_rate` or a `reset_at`.
 
     Those of a network are for each of its `units`, which sees the others through the `links`, and
     has noises of its own but for the `shared` ones.
@@ -107,8 +133,9 @@ class Equations:
     @property
     def is_random(self) -> bool:
         """Whether anything can make two trials with the same start differ."""
-        noises, resettings = self.noises.values(), self.resettings.values()
-        return any(noise._traits.scale for noise in noises) or any(r.rate for r in resettings)
+        rates = [r.rate for r in self.resettings.values() if not isinstance(r.rate, Schedule)]
+        has_noise = any(noise._traits.scale for noise in self.noises.values())
+        return has_noise or any(rates) or DRAW in self.reads("reset")
 
     def functions(self, *roles: Role) -> Iterator[SystemFunction]:
         """Yield every function in the system, or those in some roles.
@@ -129,9 +156,11 @@ class Equations:
             if isinstance(resetting.rate, Rate):
                 rate = resetting.rate
                 yield SystemFunction("event rate", name, rate.function, rate.inputs)
+            elif isinstance(resetting.rate, Schedule):
+                yield SystemFunction("schedule", name, resetting.rate.function, ("t",))
             yield SystemFunction("reset", name, resetting.reset, resetting.variables)
         for name, reset in self.resets.items():
-            yield SystemFunction("reset", name, reset, self.variables)
+            yield SystemFunction("reset", name, reset, inputs_taken(reset))
         for name, link in self.links.items():
             if link.kind == "call":
                 yield SystemFunction("link", name, link.data[0], link.data[0].inputs)
@@ -180,14 +209,9 @@ class Equations:
             and all(noise._only_jumps or not noise._traits.scale for noise in self.noises.values())
         ):
             return False
-        builder = GraphBuilder(self.inputs)
-        known = dict.fromkeys(self.white, 0.0) | dict(self.drives)
-        arguments = [
-            builder.constant(value) if isinstance(value := known.get(name), float) else argument
-            for name, argument in zip(self.inputs, builder.arguments, strict=True)
-        ]
-        copies = builder.inline(self.rates.graph, arguments)
-        return all(builder.value_of(copies[output]) == 0 for output in self.rates.graph.outputs)
+        fixed = {name: drive for name, drive in self.drives.items() if isinstance(drive, float)}
+        between = self.rates.graph.given(dict.fromkeys(self.white, 0.0) | fixed)
+        return all(between.constant(output) == 0 for output in between.outputs)
 
     @property
     def is_stepped_exactly(self) -> bool:
@@ -199,6 +223,29 @@ class Equations:
         changing |= {name for name, drive in self.drives.items() if not isinstance(drive, float)}
         changing |= {name for name, link in self.links.items() if link.kind != "constant"}
         return self.only_jumps and not changing & self.reads("rates", "event rate", "reset")
+
+    def with_event_functions(self, changed: Callable[[Function], Function]) -> "Equations":
+        """Return the equations with each rate of events, and each reset, changed in this way."""
+
+        def new_rate(_: str, rate: Any) -> Any:
+            if not isinstance(rate, Rate):
+                return rate
+            return Rate(inputs_taken(function := changed(rate.function)), function)
+
+        def new_noises(noises: Mapping[str, Any]) -> dict[str, Any]:
+            return {k: n._in_system(k, new_rate) if n._rates else n for k, n in noises.items()}
+
+        resettings = {
+            name: Resetting(new_rate(name, rate), new := changed(reset), inputs_taken(new))
+            for name, (rate, reset, _) in self.resettings.items()
+        }
+        return replace(
+            self,
+            colored=new_noises(self.colored),
+            white=new_noises(self.white),
+            resets={name: changed(reset) for name, reset in self.resets.items()},
+            resettings=resettings,
+        )
 
     @property
     def _has_calls(self) -> bool:

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._graph.derivatives import differentiate
 from .._graph.graph import inputs_of
-from .._tracing.functions import Traced, probe_points
+from .._tracing.functions import Traced, inputs_read, probe_points
 from .._tracing.networks.links import by_name, with_links
 from .._tracing.networks.reading import probe_of
 from .._types import Array
@@ -21,9 +21,7 @@ def require_allowed_factors(equations: Equations) -> None:
                 "1 / g"
             )
         for rate in noise._rates if name in equations.shared else ():
-            function = rate.function
-            used = inputs_of(function.graph) if isinstance(function, Traced) else rate.inputs
-            if own := sorted(key for key in used if equations.is_array(key)):
+            if own := sorted(key for key in inputs_read(rate.function) if equations.is_array(key)):
                 raise ValueError(
                     f"{name} is Shared, so its rate must be the same for all units, but it may "
                     f"depend on their own {', '.join(own)}"

@@ -17,9 +17,10 @@ from .._tracing.tracing import read_function
 from .._types import Array, Json
 from .drives import Drive, DriveLike, read_drive
 from .equations import Equations
+from .events import with_events
 from .growth import growth_exponent as growth_exponent
 from .periods import require_periods
-from .systems import System, read_noises
+from .systems import System, sorted_noises
 from .variables import Variable, with_limits
 
 
@@ -88,11 +89,11 @@ class Langevin(System):
         noises: dict[str, Noise] = {"eps": noise} if noise else {}
         noises |= {"xi": White(self.psi)} if self.psi else {}
         drives = {"drive": self.drive} if self.drive != 0 else {}
-        colored, white = read_noises(noises, ("x",), tuple(drives))
-        vars(self)["noise"] = {**colored, **white}.get("eps")
+        colored, white = sorted_noises(noises)
         rates = _plus_signals(self.force, [*colored, *white, *drives])
         limits = with_limits({"x": x})
-        vars(self)["_equations"] = Equations(("x",), colored, white, drives, rates, limits)
+        equations = with_events(Equations(("x",), colored, white, drives, rates, limits))
+        vars(self).update(_equations=equations, noise=equations.noises.get("eps"))
         require_periods(self._equations)
 
     def __repr__(self) -> str:

@@ -18,6 +18,7 @@ from .._tracing.networks.reading import probe_of, read_over_units
 from .._types import Array, Real
 from .drives import DriveLike
 from .equations import Equations
+from .events import with_events
 from .factors import require_allowed_factors
 from .systems import System, read_signals
 from .variables import Delayed, Variable
@@ -91,14 +92,15 @@ class Network(System):
                     f"units, use the array in rhs itself, or give it as the default of {name}"
                 )
         signals = {n: a.noise if isinstance(a, Shared) else a for n, a in arguments.items()}
-        skeleton, function = read_signals(rhs, signals)
+        skeleton, function, aliases = read_signals(rhs, signals)
         per_unit = _BYTES_PER_UNIT + _BYTES_PER_ARGUMENT * len(skeleton.inputs)
         require_memory(units * per_unit, f"one trial of {units:,} units", "lower size")
         shared = tuple(n for n in skeleton.inputs if isinstance(arguments.get(n), Shared))
         skeleton = dataclasses.replace(skeleton, units=units, shared=shared)
         _require_independent_units(skeleton)
         equations, rates = read_over_units(skeleton, function, "rhs", skeleton.variables)
-        vars(self)["_equations"] = equations = dataclasses.replace(equations, rates=rates)
+        equations = with_events(dataclasses.replace(equations, rates=rates), aliases)
+        vars(self)["_equations"] = equations
         _check_white_noises(equations)
         require_allowed_factors(equations)
         _check_periods(equations)

@@ -1,4 +1,4 @@
-"""Reading what happens when a variable reaches its threshold, or is reset at random."""
+"""A reset: the new values of all the variables, as a function of them and of what else it reads."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -8,27 +8,43 @@ import numpy as np
 
 from .._checks import shown
 from .._graph.graph import GraphBuilder
+from .._graph.symbols.symbol import node_of, symbols
+from .._noise.sizes import Sizes
 from .._tracing.arguments import ByName
-from .._tracing.functions import Function, Signature, Traced, WrongOutputError
-from .._tracing.tracing import name_of, read_function
+from .._tracing.functions import Function, Traced, WrongOutputError, inputs_taken
+from .._tracing.tracing import name_of
+from .._types import Json
 from .probing import trial_states, values_at
 from .variables import Variable
 
+# The input of a reset that is uniform between 0 and 1. No argument of a user's can have this name.
+DRAW = "first draw"
 
-def read_reset(name: str, variables: tuple[str, ...], limits: Mapping[str, Variable]) -> Function:
-    """Return the reset of one variable, as a function from all the variables to all of them."""
-    reset = limits[name].reset
-    if not callable(reset):
-        assert reset is not None
-        builder = GraphBuilder(variables)
-        outputs = list(builder.arguments)
-        outputs[variables.index(name)] = builder.constant(reset)
+
+@dataclass(frozen=True, repr=False)
+class DrawnReset(Traced):
+    """A reset to a value from a distribution, which has this `law` and these `marks`."""
+
+    law: str = ""
+    marks: tuple[str, ...] = ()
+
+    def describe(self) -> Json:
+        """Return JSON data by which the law is known again, whatever has rounded its table."""
+        return {"law": self.law, "quantiles and moments": list(self.marks)}
+
+    def __repr__(self) -> str:
+        return self.law
+
+
+def plain_reset(name: str, variables: tuple[str, ...], value: Any) -> Traced:
+    """Return the reset of one variable to a number, or to a draw from a frozen distribution."""
+    law = Sizes(value)
+    builder = GraphBuilder(variables if law.is_fixed else (*variables, DRAW))
+    outputs = builder.arguments[: len(variables)]
+    outputs[variables.index(name)] = node_of(builder, law.draw(symbols(builder)[-1]))
+    if isinstance(described := law.describe(), float):
         return Traced(builder.finish(outputs))
-    role = f"the reset of {name}"
-    in_order = _InOrder(ByName.of(role, reset, variables), name, variables)
-    function = read_function(in_order, Signature(role, variables, variables))
-    _require_possible(function, name, variables, limits)
-    return function
+    return DrawnReset(builder.finish(outputs), repr(law), (*described["quantiles and moments"],))
 
 
 @dataclass(frozen=True)
@@ -42,6 +58,10 @@ class _InOrder:
     @property
     def __name__(self) -> str:
         return name_of(self.reset)
+
+    @property
+    def places(self) -> list[int]:
+        return [*range(len(self.variables)), *self.reset.places]
 
     def __call__(self, *values: Any) -> list[Any]:
         new = self.reset(*values)
@@ -57,14 +77,14 @@ class _InOrder:
                     f"the reset of {self.name} sets {shown.repr(key)}, which is not one of the "
                     f"variables ({', '.join(self.variables)})"
                 )
-        return [new.get(name, old) for name, old in zip(self.variables, values, strict=True)]
+        return [new.get(name, old) for name, old in zip(self.variables, values, strict=False)]
 
 
-def _require_possible(
+def require_possible(
     reset: Function, name: str, variables: tuple[str, ...], limits: Mapping[str, Variable]
 ) -> None:
     """Refuse a reset that puts a variable where it cannot be, whatever the others are."""
-    states = np.hstack(trial_states(reset, variables, limits))
+    states = np.hstack(trial_states(reset, inputs_taken(reset), limits))
     if limits[name].threshold is not None:
         states[variables.index(name)] = limits[name].threshold
     for other, values in zip(variables, values_at(reset, states, len(variables)), strict=True):

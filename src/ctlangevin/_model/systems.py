@@ -14,16 +14,15 @@ from .._graph.derivatives import is_affine
 from .._graph.graph import Graph
 from .._noise.correlations import require_covariance
 from .._noise.interface import ColoredNoise, Noise, WhiteNoise
-from .._noise.motion import Rate
 from .._tracing.arguments import ByName, parameters_of
 from .._tracing.functions import Function, Signature, Traced, probe_points
 from .._tracing.tracing import read_function
 from .display import equations_as_html
 from .drives import DriveLike, read_drive
-from .equations import Equations, Resetting
+from .equations import Equations
+from .events import with_events
 from .factors import require_allowed_factors
 from .periods import require_periods
-from .resets import read_reset
 from .variables import Delayed, Variable, with_limits
 from .walls import check_walls
 
@@ -46,7 +45,7 @@ class System:
         - A noise. A white one must enter linearly. Noises are independent, also when one object
           is passed twice, unless one has a `correlation`.
         - A drive: a number, a function of t, a `Pulse` or a `Sampled`.
-        - A `Variable`: a state variable with walls, a period, a threshold or random resets.
+        - A `Variable`: a state variable with walls, a period, a threshold or other resets.
         - A `Delayed`: a state variable at an earlier time.
 
     Examples
@@ -108,10 +107,10 @@ def equations_of(system: object) -> Equations:
 
 
 def _read_equations(rhs: Callable[..., Any], signals: Mapping[str, object]) -> Equations:
-    equations, function = read_signals(rhs, signals)
+    equations, function, aliases = read_signals(rhs, signals)
     rates = read_function(function, Signature("rhs", equations.inputs, equations.variables))
     _require_linear(rates, equations.inputs, list(equations.white))
-    equations = dataclasses.replace(equations, rates=rates)
+    equations = with_events(dataclasses.replace(equations, rates=rates), aliases)
     require_allowed_factors(equations)
     require_periods(equations)
     check_walls(equations)
@@ -120,8 +119,11 @@ def _read_equations(rhs: Callable[..., Any], signals: Mapping[str, object]) -> E
 
 def read_signals(
     rhs: Callable[..., Any], signals: Mapping[str, object]
-) -> tuple[Equations, ByName]:
-    """Return the equations with no rates yet, and `rhs` as a function of their inputs."""
+) -> tuple[Equations, ByName, dict[str, str]]:
+    """Return the equations with no functions read yet, and `rhs` as a function of their inputs.
+
+    Last comes the variable behind each delay whose lag is zero.
+    """
     parameters = parameters_of("rhs", rhs)
     # The order of rhs, not that of the keywords, decides which noise gets which stream.
     signals = _in_order([parameter.name for parameter in parameters], signals)
@@ -136,40 +138,23 @@ def read_signals(
         if not isinstance(signal, Noise | Variable | Delayed)
     }
     noises = {name: signal for name, signal in signals.items() if isinstance(signal, Noise)}
-    colored, white = read_noises(noises, variables, tuple(drives))
+    colored, white = sorted_noises(noises)
     inputs = (*variables, *colored, *white, *delays, *drives, "t")
     by_name = ByName.of("rhs", rhs, inputs, undelayed)
 
     limits = with_limits(_of_kind(Variable, signals))
-    resets = {n: read_reset(n, variables, limits) for n in limits if limits[n].reset is not None}
-    for name, reset in resets.items():
-        if callable(limits[name].reset):  # A lambda would neither pickle nor compare equal.
-            limits[name] = dataclasses.replace(limits[name], reset=reset)
-    resettings = {}
-    for name, limit in limits.items():
-        if limit.reset_rate is not None:
-            arguments = (*variables, *colored, *drives, "t")
-            rate = Rate.of(f"the reset_rate of {name}", limit.reset_rate, arguments)
-            limits[name] = dataclasses.replace(limit, reset_rate=rate)
-            resettings[name] = Resetting(rate, resets[name], variables)
-    resets = {name: reset for name, reset in resets.items() if limits[name].threshold is not None}
     rates = Traced(Graph(inputs, (), ()))
-    equations = Equations(variables, colored, white, drives, rates, limits, delays, resets)
-    return dataclasses.replace(equations, resettings=resettings), by_name
+    return Equations(variables, colored, white, drives, rates, limits, delays), by_name, undelayed
 
 
-def read_noises(
-    noises: Mapping[str, Noise], variables: tuple[str, ...], drives: tuple[str, ...]
+def sorted_noises(
+    noises: Mapping[str, Noise],
 ) -> tuple[dict[str, ColoredNoise], dict[str, WhiteNoise]]:
-    """Return the colored noises and the white ones, with their functions read."""
-    colored = [name for name, noise in noises.items() if not noise._is_white]
-    inputs = (*variables, *colored, *drives, "t")
-    read = {
-        name: noises[name]._in_system(name, inputs) for name in dict.fromkeys([*colored, *noises])
-    }
-    require_covariance(read)
-    white = {name: cast("WhiteNoise", read[name]) for name in read if name not in colored}
-    return {name: cast("ColoredNoise", read[name]) for name in colored}, white
+    """Return the colored noises and the white ones."""
+    colored = {name: cast("ColoredNoise", n) for name, n in noises.items() if not n._is_white}
+    white = {name: cast("WhiteNoise", n) for name, n in noises.items() if n._is_white}
+    require_covariance({**colored, **white})
+    return colored, white
 
 
 def _in_order(names: list[str], signals: Mapping[str, object]) -> dict[str, object]:

@@ -12,15 +12,19 @@ import numpy as np
 
 from .. import _checks as checks
 from .._noise.motion import Rate
+from .._noise.sizes import Sizes, is_law, read_size
 from .._tracing.functions import Traced
 from .._types import Json
 
 _NO_WALLS = (-math.inf, math.inf)
+# A share of a distribution that may lie beyond a wall or a threshold. No run will draw from it.
+_NEGLIGIBLE = 1e-15
+_SHOWN_TIMES = 6
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Variable:
-    """A state variable of a `System` that has walls, a period, a threshold, or random resets.
+    """A state variable of a `System` that has walls, a period, a threshold, or other resets.
 
     Parameters
     ----------
@@ -34,14 +38,18 @@ class Variable:
         ``[0, period)``; its paths and moments are not.
     threshold : float, optional
         On reaching this from below, the variable is reset. The noises run on through it.
-    reset : float or callable, optional
-        The variable's new value. Or a function of any of the variables, by name, that returns a
-        mapping of new values, this variable's among them.
+    reset : float, frozen `scipy.stats` distribution or callable, optional
+        The variable's new value, or the law that it is drawn from. Or a function that returns a
+        mapping of new values, this variable's among them. That may take, by name, all that the
+        system's equations may but for white noises.
     refractory : float
         How long the variable is held at its new value, after reaching the threshold.
     reset_rate : float or callable, optional
         Stochastic resetting: the variable is also reset at random times, with this rate, and needs
         no threshold. The rate may be a function, as that of a `Shot` may.
+    reset_at : float or array_like, optional
+        The variable is also reset at these times, from 0 on. An output at such a time shows the
+        state after the reset.
 
     Examples
     --------
@@ -53,10 +61,11 @@ class Variable:
     bounds: tuple[float, float] | None = None
     period: float | None = None
     threshold: float | None = None
-    reset: float | Callable[..., Any] | None = None
+    reset: Any = None
     refractory: float = 0.0
     velocity: str | None = None
     reset_rate: float | Callable[..., Any] | Rate | None = None
+    reset_at: Any = None
 
     def __post_init__(self) -> None:
         fields = vars(self)
@@ -66,11 +75,16 @@ class Variable:
             fields["threshold"] = checks.real("threshold", self.threshold)
         if checks.is_number(self.reset):
             fields["reset"] = checks.real("reset", self.reset)
+        elif is_law(self.reset):
+            fields["reset"] = read_size(self.reset, "reset")
         elif not (self.reset is None or callable(self.reset)):
             raise TypeError(
-                "reset must be a number, or a function of the variables that returns a mapping of "
-                f"new values, got {checks.shown.repr(self.reset)}"
+                "reset must be a number, a frozen scipy.stats distribution, or a function of the "
+                "variables that returns a mapping of new values, "
+                f"got {checks.shown.repr(self.reset)}"
             )
+        if self.reset_at is not None:
+            fields["reset_at"] = _read_times(self.reset_at)
         if not (
             self.reset_rate is None
             or callable(self.reset_rate)
@@ -95,17 +109,18 @@ class Variable:
             raise ValueError("velocity needs a name, and bounds: the walls that reverse it")
 
     def _check_threshold(self) -> None:
-        if self.reset_rate is not None and self.reset is None:
-            raise ValueError("reset_rate needs a reset, the value that the variable then takes")
+        for name in ("reset_rate", "reset_at"):
+            if getattr(self, name) is not None and self.reset is None:
+                raise ValueError(f"{name} needs a reset, the value that the variable then takes")
         if self.threshold is None:
             if self.refractory:
                 raise ValueError("refractory needs a threshold at which the variable is reset")
-            if self.reset is not None and self.reset_rate is None:
+            if self.reset is not None and self.reset_rate is None and self.reset_at is None:
                 raise ValueError(
-                    "reset needs a threshold at which the variable is reset, or a reset_rate"
+                    "reset needs a threshold at which the variable is reset, or a reset_rate, or "
+                    "the times reset_at"
                 )
-            if isinstance(self.reset, float) and (fault := self._fault(self.reset)):
-                raise ValueError(f"reset {fault}")
+            self._check_reset()
             return
         if self.reset is None:
             raise ValueError(
@@ -118,8 +133,17 @@ class Variable:
                 f"the threshold {self.threshold:g} must lie strictly between the bounds "
                 f"{self.bounds}; with a threshold no upper wall is needed, so that may be inf"
             )
+        self._check_reset()
+
+    def _check_reset(self) -> None:
         if isinstance(self.reset, float) and (fault := self._fault(self.reset)):
             raise ValueError(f"reset {fault}")
+        if is_law(self.reset):
+            for value in self.reset.ppf([_NEGLIGIBLE, 1 - _NEGLIGIBLE]).tolist():
+                if fault := self._fault(value):
+                    raise ValueError(
+                        f"the distribution reaches too far, so truncate it: reset {fault}"
+                    )
 
     @property
     def _walls(self) -> tuple[float, float]:
@@ -137,8 +161,14 @@ class Variable:
 
     def __repr__(self) -> str:
         given = _given(self) | ({"velocity": repr(self.velocity)} if self.velocity else {})
-        if isinstance(self.reset, Traced):
-            pairs = zip(self.reset.graph.inputs, self.reset.graph.formulas(), strict=True)
+        if (count := len(self.reset_at or ())) > _SHOWN_TIMES:
+            given["reset_at"] = (
+                f"<{count} times from {self.reset_at[0]:g} to {self.reset_at[-1]:g}>"
+            )
+        if is_law(self.reset):
+            given["reset"] = Sizes(self.reset)
+        elif type(self.reset) is Traced:
+            pairs = zip(self.reset.graph.inputs, self.reset.graph.formulas(), strict=False)
             changes = [f"{name}: {formula}" for name, formula in pairs if formula != name]
             given["reset"] = f"{{{', '.join(changes)}}}"
         return f"Variable({', '.join(f'{name}={value}' for name, value in given.items())})"
@@ -147,6 +177,13 @@ class Variable:
 def _given(variable: Variable) -> dict[str, Any]:
     values = {field: getattr(variable, field.name) for field in dataclasses.fields(variable)}
     return {field.name: value for field, value in values.items() if value != field.default}
+
+
+def _read_times(given: object) -> tuple[float, ...]:
+    times = checks.increasing("reset_at", [given] if checks.is_number(given) else given)
+    if times[0] < 0:
+        raise ValueError(f"reset_at must be >= 0, since a run starts at t = 0, got {times[0]:g}")
+    return tuple(times.tolist())
 
 
 def _read_bounds(bounds: object) -> tuple[float, float] | None:

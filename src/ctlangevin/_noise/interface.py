@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 from .. import _checks as checks
 from .._errors import NotApplicableError
 from .._types import Array, Json, Real, Seed
-from .motion import Motion, Rate, Step
+from .motion import Motion, Rate, RateReader, Step
 from .processes import Markov, StandIn
 
 
@@ -119,8 +119,8 @@ class Noise(ABC):
         lists = {k: np.array(v).tolist() for k, v in parameters.items() if isinstance(v, tuple)}
         return {"type": type(self).__name__, **parameters, **lists}
 
-    def _in_system(self, name: str, inputs: tuple[str, ...]) -> Self:
-        """Return a copy with its functions read, as the noise `name` beside these `inputs`."""
+    def _in_system(self, name: str, read: RateReader) -> Self:
+        """Return a copy with its functions read, as the noise `name` of a system."""
         return dataclasses.replace(self)  # type: ignore[type-var]
 
     @abstractmethod

@@ -113,7 +113,7 @@ class Levy(WhiteNoise):
         log_size = math.log(self.scale) + math.log(step.dt) / alpha
         if not step.has_barriers:
             increment = functools.partial(self._increment, log_size)
-            return Motion(events=Events(None, increment))
+            return Motion(events=Events(None, increment, depends_on_step=True))
         # A whole increment hides where the path went within the step. So the jumps above its usual
         # size come one by one, and the others are a Gaussian, which has a bridge (Asmussen and
         # Rosinski). That alone would act as if each barrier were nearer, by up to a seventh of the
@@ -126,10 +126,11 @@ class Levy(WhiteNoise):
         pull = log_size - 1 + np.euler_gamma if alpha == 1 else alpha / (1 - alpha)
         least = (1 - gaussian_share) * variance
         amplitude = cutoff * math.sqrt(rate * gaussian_share * variance)
+        jump = functools.partial(self._jump, log_size, 1 + least)
         return Motion(
             amplitude=0.0 if self._is_monotone else amplitude,
             offset=beta * rate * cutoff * (pull - least),
-            events=Events(rate * (1 + least), functools.partial(self._jump, log_size, 1 + least)),
+            events=Events(rate * (1 + least), jump, depends_on_step=True),
         )
 
     def _jump(self, log_cutoff: float, per_large: float, first: Any, second: Any) -> list[Any]:

@@ -2,15 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._graph.symbols.symbol import Symbol
 from .._graph.tables import Table
-from .._tracing.arguments import ByName
-from .._tracing.functions import Function, Signature
-from .._tracing.tracing import read_function
+from .._tracing.functions import Function
 from .._types import Array
 from .processes import Diffusion
 
@@ -34,20 +32,12 @@ class Rate:
     inputs: tuple[str, ...]
     function: Function
 
-    @classmethod
-    def of(cls, role: str, given: Any, inputs: tuple[str, ...]) -> "float | Rate":
-        """Read a number, or a function of any of the `inputs` by name."""
-        if isinstance(given, float):
-            return given
-        if not isinstance(given, Rate):
-            by_name = ByName.of(role, given, inputs)
-            return cls(inputs, read_function(by_name, Signature(role, inputs)))
-        if not {*given.inputs} <= {*inputs}:
-            raise ValueError(f"{role} belongs to a system of ({', '.join(given.inputs)})")
-        return given
-
     def __repr__(self) -> str:
         return repr(self.function)
+
+
+# Maps a role, for messages, and what the user gave, to a rate.
+RateReader: TypeAlias = Callable[[str, Any], float | Rate]
 
 
 class Events(NamedTuple):
@@ -63,11 +53,17 @@ class Events(NamedTuple):
         Maps two uniform numbers and the state to the new state, or to a white noise's kick.
     compensation
         A white noise drifts by this much, times the rate.
+    sizes
+        Some sizes of its kicks, if those take separate values.
+    depends_on_step
+        Whether these events stand in for a noise in a way that is made for one step.
     """
 
     rate: float | Rate | Callable[..., Any] | None
     jump: Callable[..., Sequence[Any]]
     compensation: float = 0.0
+    sizes: tuple[float, ...] = ()
+    depends_on_step: bool = False
 
 
 class Modes(NamedTuple):

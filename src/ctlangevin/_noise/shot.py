@@ -17,7 +17,7 @@ from .. import _checks as checks
 from .._errors import NotApplicableError
 from .._types import Array, Json
 from .interface import ColoredNoise, Noise, RandomSource, Traits, WhiteNoise
-from .motion import Events, Motion, Rate, Step
+from .motion import Events, Motion, Rate, RateReader, Step
 from .processes import Kicks, Markov, StandIn
 from .sizes import Sizes, packed, read_size, unpacked
 
@@ -33,8 +33,8 @@ class Shot(ColoredNoise, WhiteNoise):
     Parameters
     ----------
     rate : float or callable
-        The number of kicks per unit of time. It may be a function of any of the system's
-        variables, colored noises and drives, and of ``t``, by name.
+        The number of kicks per unit of time. It may be a function of all that the system's
+        equations may take, by name, but for white noises. In a `Network` it may couple the units.
     size : float or frozen `scipy.stats` distribution
         The area of each kick.
     tau : float
@@ -201,21 +201,19 @@ class Shot(ColoredNoise, WhiteNoise):
         rate = self.rate.function.describe() if isinstance(self.rate, Rate) else self.rate
         return super()._description() | {"rate": rate, "size": self._sizes.describe()}
 
-    def _in_system(self, name: str, inputs: tuple[str, ...]) -> Self:
+    def _in_system(self, name: str, read: RateReader) -> Self:
         if isinstance(self.rate, float):
             return self
-        return dataclasses.replace(self, rate=Rate.of(f"the rate of {name}", self.rate, inputs))
+        return dataclasses.replace(self, rate=read(f"the rate of {name}", self.rate))
 
     def _amplified(self, gain: float) -> Self:
         return dataclasses.replace(self, rate=gain * self._constant_rate("the area"))
 
     def _motion(self, step: Step) -> Motion:
         is_compensated = self.centered and not isinstance(self.rate, float)
-        return Motion(
-            offset=self._offset,
-            decay=self._traits.rate,
-            events=Events(self.rate, self._jump, -self._sizes.moments[0] if is_compensated else 0),
-        )
+        compensation = -self._sizes.moments[0] if is_compensated else 0
+        events = Events(self.rate, self._jump, compensation, self._sizes.some_values)
+        return Motion(offset=self._offset, decay=self._traits.rate, events=events)
 
     def _jump(self, first: Any, second: Any, *state: Any) -> list[Any]:
         size = self._sizes.draw(first)

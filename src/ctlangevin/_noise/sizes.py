@@ -22,22 +22,29 @@ _MOST_ATOMS = 2**16
 LARGEST_KICK = 1e60
 
 
-def read_size(size: object) -> Any:
+def is_law(given: object) -> bool:
+    """Tell whether this is one of SciPy's classic distributions, frozen or not."""
+    return hasattr(given, "ppf") and hasattr(given, "rvs")
+
+
+def read_size(size: object, role: str = "size") -> Any:
     """Return a number as a float, or a frozen distribution as it is."""
     if checks.is_number(size):
-        return checks.real("size", size)
+        return checks.real(role, size)
     stats = scipy.stats
     families = stats.rv_continuous | stats.rv_discrete
     if isinstance(size, families) and not size.numargs:
         size = size()
     if not isinstance(getattr(size, "dist", None), families):
         raise TypeError(
-            "size must be a number or a frozen scipy.stats distribution, as in "
+            f"{role} must be a number or a frozen scipy.stats distribution, as in "
             f"scipy.stats.expon(scale=0.5), got {checks.shown.repr(size)}"
         )
     median = size.median()  # type: ignore[attr-defined]
     if np.ndim(median) or not np.isfinite(median):
-        raise ValueError(f"size must be one distribution with valid parameters, got {Sizes(size)}")
+        raise ValueError(
+            f"{role} must be one distribution with valid parameters, got {Sizes(size)}"
+        )
     return size
 
 
@@ -102,6 +109,13 @@ class Sizes:
             near, beyond = math.log(1e3) / np.diff(np.log(far))
         is_power = 0 < beyond < math.inf and abs(near / beyond - 1) < 0.1
         return float(f"{beyond:.3g}") if is_power else math.inf
+
+    @functools.cached_property
+    def some_values(self) -> tuple[float, ...]:
+        """A spread of the sizes, if they take separate values."""
+        if not (self.is_fixed or isinstance(self.law.dist, scipy.stats.rv_discrete)):
+            return ()
+        return tuple(np.unique(self.draw(np.linspace(0.001, 0.999, 64))).tolist())
 
     def draw(self, uniform: Any) -> Any:
         """Return the size for a symbol or an array that is uniform between 0 and 1."""

@@ -8,7 +8,8 @@ from .._engine.request import Request
 from .._graph.graph import GraphBuilder
 from .._limits import require_memory
 from .._model.equations import Equations
-from .._model.systems import read_noises
+from .._model.events import with_events
+from .._model.systems import sorted_noises
 from .._noise.interface import Noise
 from .._noise.paper_step import paper_dt
 from .._step_size.first_guess import noise_limits
@@ -21,11 +22,11 @@ def sample_noise(
     noise: Noise, t_end: Real, *, trials: Real, dt: Real | None, seed: Seed
 ) -> tuple[Array, Array]:
     """Return the times and the paths for `Noise.sample`."""
-    colored, white = read_noises({"eps": noise}, (), ())
+    colored, white = sorted_noises({"eps": noise})
     variables = ("integral",) if white else ()
     builder = GraphBuilder((*variables, "eps", "t"))
     rates = Traced(builder.finish([builder.arguments[1]] if white else []))
-    equations = Equations(variables, colored, white, {}, rates)
+    equations = with_events(Equations(variables, colored, white, {}, rates))
     options = {"trials": trials, "dt": paper_dt(noise) if dt is None else dt, "seed": seed}
     request = Request("sample", equations, t_end, options)
     if not request.given_dt:

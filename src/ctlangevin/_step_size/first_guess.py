@@ -86,6 +86,7 @@ def first_guess(
     start = dataclasses.replace(start, clock=Clock.covering(t_end, bound.dt))
     visits = visits_at_start(start)
     scales = TimeScales(equations, visits, bound.dt, watched)
+    scales.require_few_enough_events(t_end, bool(levels))
     # If no pilot gets anywhere, the run itself will say why.
     limit, is_last = bound, False
     dt = min(scales.dt, _MOST_EVENTS * scales.time_between_events())
@@ -109,6 +110,7 @@ def first_guess(
             break
         else:
             dt, is_last = limit.dt, True
+    scales.require_few_enough_events(t_end, bool(levels))
     return FirstGuess(time_dependence(request.equations, visits, t_end, limit), scales)
 
 

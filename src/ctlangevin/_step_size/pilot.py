@@ -14,6 +14,7 @@ from .._engine.job import Job, Trials
 from .._engine.paths import Paths, without_repeats
 from .._model.equations import Equations
 from .._types import Array, Integers
+from .stops import Stops
 
 _LANES, _UNTRACED_LANES = 32, 8
 _SAMPLES, _UNTRACED_SAMPLES, _MOST_VALUES = 1024, 256, 2**15
@@ -59,9 +60,11 @@ def run_pilot(trials: Trials, watch: Watch | None, levels: tuple[float, ...]) ->
     count, units = _trial_count(equations), equations.units or 1
     steps = _sampled_steps(clock.steps, count * units)
     names = equations.observables + ((watch.name,) if watch and levels else ())
-    job = Job(trials.preview(count), [Paths(names, steps)], watch if levels else None)
+    has_rates = bool(equations.reads("event rate"))
+    stops = [Stops(watch.name, levels)] if watch and levels and has_rates else []
+    job = Job(trials.preview(count), [Paths(names, steps), *stops], watch if levels else None)
     most = _MOST_REJECTIONS if equations.is_traced else _MOST_UNTRACED_REJECTIONS
-    # It runs past its levels, where a rate of events may be negative. Unnamed, that counts as 0.
+    # Too long a step may take a rate of events anywhere. Unnamed, that is no error.
     sources = tuple(source._replace(name="") for source in job.program.sources)
     job.program = job.program._replace(most_substeps=most // 4, sources=sources)
     batch = job.start(range(count))
@@ -72,6 +75,8 @@ def run_pilot(trials: Trials, watch: Watch | None, levels: tuple[float, ...]) ->
         job.advance(batch, min(max(7 * batch.step, 4), max(2**20 // (count * units), 16)), 1)
         lost, is_past = job.losses(batch)[:, None], steps <= batch.step
         arrived = _arrived(paths[-1, :, 0], levels, is_past)
+        for observer in stops:
+            arrived = steps >= observer.arrivals(job, batch)[:, None]
         is_done = bool((arrived[:, -1:] | (lost >= 0)).all())
     seen = is_past & ~arrived & ((lost < 0) | (steps < np.floor(lost)))
     passage = math.inf

@@ -9,7 +9,7 @@ import numpy as np
 from .._graph.graph import Graph, inputs_of
 from .._graph.operations import COMPARISONS
 from .._model.drives import Pulse, Sampled, drive_at
-from .._model.equations import Equations
+from .._model.equations import Equations, Schedule
 from .._model.poles import Curve
 from .._tracing.functions import Traced
 from .._types import Array
@@ -132,6 +132,9 @@ def _edges_and_landmarks(equations: Equations, t_end: float) -> tuple[Array, Arr
             edges.append(np.array([drive.start, drive.stop]))
         elif isinstance(drive, Sampled):
             edges.append(evened(drive.t))
+    for resetting in equations.resettings.values():
+        if isinstance(resetting.rate, Schedule):
+            edges.append(np.array(resetting.rate.times))
     for operation, curve in _timed_nodes(equations):
         known = np.concatenate(edges + landmarks)
         found = _changes(curve, t_end, known[(known > 0) & (known < t_end)])
@@ -141,7 +144,7 @@ def _edges_and_landmarks(equations: Equations, t_end: float) -> tuple[Array, Arr
 
 def _timed_nodes(equations: Equations) -> Iterator[tuple[str, Curve]]:
     """Yield each operation on time alone that can mark a time, inner ones first."""
-    functions = [found.function for found in equations.functions()]
+    functions = [found.function for found in equations.functions() if found.role != "schedule"]
     graphs = [function.graph for function in functions if isinstance(function, Traced)]
     timed = {"t", *(n for n, drive in equations.drives.items() if not isinstance(drive, float))}
     marks = _SWITCHES | _LANDMARKS

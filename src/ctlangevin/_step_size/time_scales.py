@@ -3,15 +3,17 @@
 import dataclasses
 import functools
 import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiler.events import rate_of
-from .._compiler.parts import Parts, Values, gate_of
+from .._compiler.parts import Parts, Values, call_by_name, gate_of
+from .._limits import MAX_STEPS
 from .._model.drives import drive_at
 from .._model.equations import Equations
-from .._noise.motion import Rate, Step
+from .._noise.motion import Step
+from .._tracing.functions import Traced
 from .._tracing.networks.links import with_links
 from .._types import Array
 from .pilot import Visits
@@ -24,6 +26,10 @@ _MOST_BEND = 1.3
 _MOST_CHANGE = 0.7
 _MOST_HALVINGS = 64
 _SLACK = 2.5
+# Lanes meet at the end of each step. With so many events in it, few wait long, and Ctrl-C is heard.
+_MOST_EVENTS_IN_A_STEP = 1024
+# A block of trials takes about a day for these.
+_MOST_EVENTS_IN_A_TRIAL = 1e12
 
 
 class StepLimit(NamedTuple):
@@ -50,14 +56,18 @@ def inputs_at(equations: Equations, states: Array, t: Array) -> Values:
 def outputs_at(
     equations: Equations, states: Array, t: Array, changes: Values, watched: str | None = None
 ) -> Array:
-    """Return the rates, and then any `watched` measure, in states shaped (..., samples, units).
+    """Return the rates, those of events that are functions, and then any `watched` measure.
 
-    `changes` replace some inputs. What is not finite becomes NaN.
+    The states are shaped (..., samples, units). `changes` replace some inputs. What is not
+    finite becomes NaN.
     """
     unit = dataclasses.replace(equations, links={}) if equations.links else equations
     values = inputs_at(unit, states, t[:, None]) | changes
     values, parts = with_links(equations.links, equations.units, values), Parts(equations, 0.0)
     outputs = parts.drift(values, tuple(name for name in equations.white if name not in changes))
+    seen = parts._seen(values)
+    for found in equations.functions("event rate"):
+        outputs = outputs + call_by_name(found.function, seen)
     if watched and watched in equations.measures:
         outputs = outputs + parts.outputs(values, [equations.measures[watched]])
     rows = np.empty((len(outputs), *states.shape[1:]))
@@ -182,20 +192,59 @@ class TimeScales:
             rates.append(np.sqrt(growths[-1] * growths[max(len(growths) - 2, 0)]))
         return float(_rms(np.minimum(rates, 1e150), _RAREST_RATES).max())
 
+    @functools.cached_property
+    def event_rates(self) -> dict[str, float]:
+        """The mean rate of each source of events in the visited states, by its name in messages."""
+        equations, step = self.equations, Step(self.dt, self.dt, self.dt, False)
+        found = {}
+        for name, noise in equations.noises.items():
+            if not noise._traits.is_continuous and (events := noise._motion(step).events):
+                rate = noise._traits.rate / 2 if callable(events.rate) else events.rate
+                found[f"the rate of {name}"] = rate if isinstance(rate, float) else 0.0
+        for name, resetting in equations.resettings.items():
+            if isinstance(resetting.rate, float):
+                found[f"the reset_rate of {name}"] = resetting.rate
+        # The rarest states count too, since events in them take as long as any.
+        for name, row in zip(self._rate_names, self.outputs[self.size :], strict=False):
+            found[name] = float(np.fmax(row, 0).mean())
+        return found
+
+    @functools.cached_property
+    def _rate_names(self) -> list[str]:
+        return [
+            f"the {'reset_rate' if owner in self.equations.variables else 'rate'} of {owner}"
+            for _, owner, *_ in self.equations.functions("event rate")
+        ]
+
     def time_between_events(self) -> float:
         """Return the mean time between the jumps of the noises and the resets at random times."""
-        equations, step = self.equations, Step(self.dt, self.dt, self.dt, False)
-        rates: list[Any] = [resetting.rate for resetting in equations.resettings.values()]
-        for noise in equations.noises.values():
-            if not noise._traits.is_continuous and (events := noise._motion(step).events):
-                rates.append(noise._traits.rate if callable(events.rate) else events.rate or 0.0)
-        if any(isinstance(rate, Rate) for rate in rates):
-            unit = dataclasses.replace(equations, links={})
-            values = inputs_at(unit, self.states, self.t[:, None])
-            with np.errstate(all="ignore"):
-                values = with_links(equations.links, equations.units, values)
-                rates = [np.mean(np.fmax(rate_of(rate, values, ()), 0)) for rate in rates]
-        return 1 / total if 0 < (total := float(np.sum(rates))) < math.inf else math.inf
+        return 1 / total if (total := sum(self.event_rates.values())) else math.inf
+
+    def require_few_enough_events(self, duration: float, ends_early: bool) -> None:
+        """Refuse a rate at which no trial would ever get through its `duration`."""
+        most = MAX_STEPS * _MOST_EVENTS_IN_A_STEP if ends_early else _MOST_EVENTS_IN_A_TRIAL
+        # One that is a function may be huge at the start alone, until a reaction has run out.
+        is_known = self.t.any() or not self._rate_names
+        if is_known and (count := duration / self.time_between_events()) > most:
+            name = max(self.event_rates, key=self.event_rates.__getitem__)
+            raise ValueError(
+                f"{name} is about {self.event_rates[name]:.3g}, so a trial would have {count:.2g} "
+                f"events in a time of {duration:g}, too many to finish. Shorten the run, or put "
+                "White noise and a drift in place of such dense events"
+            )
+
+    def _limits_of_events(self) -> Iterator[StepLimit]:
+        """Yield the steps that the events ask for, which say nothing of a step that is given."""
+        equations = self.equations
+        yield StepLimit(_MOST_EVENTS_IN_A_STEP * self.time_between_events(), "the events")
+        # Such rates are followed less closely within a step. Their error shrinks with the step
+        # only once that is shorter than the wait for an event.
+        held = {name for name, link in equations.links.items() if link.kind != "constant"}
+        for name, found in zip(self._rate_names, equations.functions("event rate"), strict=True):
+            has_slope = isinstance(found.function, Traced) and isinstance(equations.rates, Traced)
+            is_rough = found.reads & held or not (has_slope or equations.only_jumps)
+            if is_rough and (rate := self.event_rates[name]):
+                yield StepLimit(1 / rate, name)
 
     def limit(self, longest: float) -> StepLimit:
         """Return the longest step, up to this one, in which the motion is not lost from sight."""
@@ -209,6 +258,9 @@ class TimeScales:
                     break
                 dt = limit.dt / (2 if tried > 3 else 2**0.5)
                 limit = StepLimit(dt, cause, min(_SLACK, firm / dt))
+        shortest = min(self._limits_of_events())
+        if shortest.dt < limit.dt:
+            return StepLimit(shortest.dt, limit.cause, limit.slack * limit.dt / shortest.dt)
         return limit
 
     @functools.cached_property
@@ -229,9 +281,8 @@ class TimeScales:
         # In the mean, a narrow barrier counts by its height, and a pole by little.
         bends = _capped_sizes(after + before - 2 * self.outputs).mean(axis=1)
         for row in np.flatnonzero(bends > _MOST_BEND * spreads + rounding).tolist():
-            return (
-                f"the rate of {equations.variables[row]}" if row < size else "the watched function"
-            )
+            names = [f"the rate of {name}" for name in equations.variables] + self._rate_names
+            return [*names, "the watched function"][row]
         if equations.white:
             kicks = self._at(self.states + moves, self._white(self._kicks_at))[:size] - after[:size]
             if (_rms(kicks - self.kicks) > _MOST_CHANGE * _rms(self.kicks) + rounding[:size]).any():

@@ -10,7 +10,7 @@ from .._engine.request import Request
 from .._engine.warm_up import WarmUp
 from .._graph.graph import GraphBuilder
 from .._model.drives import drive_at
-from .._model.equations import Equations
+from .._model.equations import Equations, Schedule
 from .._tracing.functions import Traced
 from .time_scales import TimeScales
 
@@ -41,8 +41,17 @@ def held_request(request: Request) -> Request:
         copies = builder.inline(rates.graph, [*builder.arguments[:-1], builder.constant(0)])
         rates = Traced(builder.finish([copies[output] for output in rates.graph.outputs]))
     drives = {name: float(drive_at(drive, 0.0)) for name, drive in equations.drives.items()}
+    equations = equations.with_event_functions(
+        lambda f: Traced(f.graph.given({"t": 0.0})) if isinstance(f, Traced) else f
+    )
+    resettings = {k: r for k, r in equations.resettings.items() if not isinstance(r.rate, Schedule)}
     held.equations = dataclasses.replace(
-        equations, rates=rates, drives=dict(drives), measures={}, integrals={}
+        equations,
+        rates=rates,
+        drives=dict(drives),
+        measures={},
+        integrals={},
+        resettings=resettings,
     )
     held.t_end, held.warm_up = request.warm_up, 0.0
     return held

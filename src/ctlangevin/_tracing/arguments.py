@@ -63,6 +63,11 @@ class ByName:
     def __name__(self) -> str:
         return name_of(self.rhs)
 
+    @property
+    def places(self) -> list[int]:
+        """The places of the inputs that the function takes."""
+        return [at for at, _ in self.positional if at is not None] + [at for _, at in self.keywords]
+
     def __call__(self, *values: Any) -> Any:
         """Call the function, given a value for each of the inputs."""
         leading = [default if at is None else values[at] for at, default in self.positional]

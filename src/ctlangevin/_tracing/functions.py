@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import shown
-from .._graph.graph import Graph
+from .._graph.graph import Graph, inputs_of
 from .._graph.symbols.symbol import Symbol
 from .._types import Array, Json
 
@@ -202,3 +202,20 @@ class Untraced(Function):
 
     def __repr__(self) -> str:
         return f"<untraced {self.name}>"
+
+
+def inputs_taken(function: Function) -> tuple[str, ...]:
+    """Return the names of the arguments of a function that has been read."""
+    if isinstance(function, Traced):
+        return function.graph.inputs
+    assert isinstance(function, Untraced)
+    return function.signature.inputs
+
+
+def inputs_read(function: Function) -> set[str]:
+    """Return those that it may depend on. One that takes them by name need not take them all."""
+    if isinstance(function, Traced):
+        return inputs_of(function.graph)
+    assert isinstance(function, Untraced)
+    inputs = function.signature.inputs
+    return {inputs[at] for at in getattr(function.function, "places", range(len(inputs)))}

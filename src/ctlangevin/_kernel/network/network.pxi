@@ -97,8 +97,12 @@ cdef void step_network(
         block = me.group.blocks + number
         block.draws = draws_of_step(&block.normals, ahead, step, plan.streams, block.width)
         step_signals(plan, block)
-        if plan.events.count:
-            begin_parts(plan, block, drives)
+        if not plan.events.count:
+            offer(me, 0, number, 0, drives)
+    if plan.events.reads_links:
+        link_for_events(me, drives)
+    for number in range(me.first_block, me.end_block if plan.events.count else 0):
+        begin_parts(plan, me.group.blocks + number, drives)
         offer(me, 0, number, 0, drives)
     while stage <= LAST_STAGE:
         following = stage_after(plan.rk4, stage)
@@ -198,7 +202,7 @@ cdef void advance_group(
     meet(me)
     run_group(me, slab)
     for number in range(me.first_block, me.end_block):
-        store_block(slab, me.group.blocks + number)
+        store_block(me.plan, slab, me.group.blocks + number)
     meet(me)
 
 

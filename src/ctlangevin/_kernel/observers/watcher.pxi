@@ -32,6 +32,19 @@ cdef Touch touch_of_ends(
     return first
 
 
+cdef inline void land_on_ends(
+    Row now, Row before, Row low, Row high, Py_ssize_t width
+) noexcept nogil:
+    # A jump that falls short of an end by rounding alone has reached it.
+    cdef Py_ssize_t i
+    cdef double value, rounding, below, above
+    for i in range(width):
+        value, below, above = now[i], low[i], high[i]
+        rounding = 1e-9 * fabs(value - before[i])
+        value = below if fabs(value - below) < rounding else value
+        now[i] = above if fabs(value - above) < rounding else value
+
+
 cdef class Watcher(Observer):
     """Watches one row of the state. Its own rows begin with those of EndRow.
 
@@ -66,6 +79,10 @@ cdef class Watcher(Observer):
         cdef double* own = state_row(block, self.own_row)
         cdef Stretch stretch
         cdef Paths paths
+        if block.parts.has_jumped and self.ends_trials:
+            land_on_ends(
+                now, own + PREVIOUS * LANES, own + LOW * LANES, own + HIGH * LANES, block.width
+            )
         cdef uint64_t near = lanes_near_ends(plan, block, own, now, &paths, plan.dt, drives)
         near &= block.parts.moving & ~block.followed
         while near:

@@ -19,6 +19,16 @@ cdef inline uint64_t lanes_near(
     return near
 
 
+cdef inline void round_up_to(Row now, Row before, double level, Py_ssize_t width) noexcept nogil:
+    # A clock that is due at the end of a step must not miss it by rounding. This much of the step's
+    # own move covers the rounding of 100,000 steps, and vanishes with the step.
+    cdef Py_ssize_t i
+    cdef double x
+    for i in range(width):
+        x = now[i]
+        now[i] = level if (x < level) & (level - x < 1e-6 * (x - before[i])) else x
+
+
 cdef inline Bridge bridge_at(
     Plan* plan, Block* block, Barrier* barrier, double dt, const double* drives
 ) noexcept nogil:
@@ -106,6 +116,8 @@ cdef bint find_firing(Plan* plan, Block* block, double dt, const double* drives)
         threshold, level = plan.thresholds + n, plan.thresholds[n].level
         before = block.motion.before + threshold.variable * LANES
         x = state_row(block, threshold.variable)
+        if not threshold.diffusion.count:
+            round_up_to(x, before, level, block.width)
         bridge = bridge_at(plan, block, threshold, dt, drives)
         near = lanes_near(before, x, bridge.reach, level, 1, block.width)
         while near:

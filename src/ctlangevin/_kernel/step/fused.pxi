@@ -19,6 +19,7 @@ cdef struct FusedStep:
     double* earlier
     double* later
     double* gates
+    Py_ssize_t eps_stride  # With events it may be zero, for a noise that holds still.
 
 
 cdef enum:
@@ -33,14 +34,13 @@ cdef inline void fused_rates(
     cdef int k
     cdef double drive = step.drive[(stage + 1) // 2]
     cdef double* past = (step.earlier if stage < 2 else step.later) + first
+    cdef double* eps = step.eps + stage * (step.eps_stride if has.gate else LANES) + first
     cdef Lanes rate, upper
     for k in range(count):
         rate = in_each(at, drive)
         if has.lag:
             rate = product_plus(in_each(at, step.rate.past), load(at, past, k), rate)
-        rate = product_plus(
-            in_each(at, step.rate.eps), load(at, step.eps + stage * LANES + first, k), rate
-        )
+        rate = product_plus(in_each(at, step.rate.eps), load(at, eps, k), rate)
         rate = product_plus(in_each(at, step.rate.c1), at[k], rate)
         if has.curved:
             # One trial waits for each operation, and this has fewer in a row than Horner's rule.
@@ -129,6 +129,9 @@ cdef inline FusedStep fused_step(
     step.x, step.before = block.state, block.motion.before
     step.last = block.motion.stages + (LAST_STAGE - 1) * LANES
     step.eps = block.signal_rows if plan.colored else block.zeros
+    step.eps_stride = LANES
+    if has.gate and plan.colored and plan.events.holds_still[0]:
+        step.eps, step.eps_stride = state_row(block, 1), 0
     step.xi = step.earlier = step.later = block.zeros
     step.gates = gate_row(plan, block, 0) if not plan.events.count else block.parts.shares
     if has.white and plan.noise_count > plan.colored:
@@ -139,18 +142,22 @@ cdef inline FusedStep fused_step(
     return step
 
 
+cdef inline int fuse_block(FusedStep* step, Features has, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t first = 0
+    cdef Vector* vector = NULL
+    cdef double* lane = NULL
+    if width == LANES:
+        return fuse_while_wide(vector, FUSED_VECTORS, step, has, &first, LANES)
+    cdef int rough = fuse_while_wide(vector, 1, step, has, &first, width)
+    return rough | fuse_while_wide(lane, 1, step, has, &first, width)
+
+
 cdef inline int step_fused(
     Plan* plan, Block* block, Features has, double dt, double scale, const double* drives
 ) noexcept nogil:
     cdef FusedStep step = fused_step(plan, block, has, dt, scale)
-    cdef Py_ssize_t first = 0, width = block.width
-    cdef Vector* vector = NULL
-    cdef double* lane = NULL
     set_drive(&step, plan, drives)
-    if width == LANES:
-        return fuse_while_wide(vector, FUSED_VECTORS, &step, has, &first, LANES)
-    cdef int rough = fuse_while_wide(vector, 1, &step, has, &first, width)
-    return rough | fuse_while_wide(lane, 1, &step, has, &first, width)
+    return fuse_block(&step, has, block.width)
 
 
 cdef inline int step_with_signals(

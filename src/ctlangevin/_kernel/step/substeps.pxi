@@ -195,6 +195,20 @@ cdef void draw_rest(
         normals[plan.noises[plan.mode_sums[n].noise].kick_stream] = left[n] / sqrt(1 - share)
 
 
+cdef void set_signals_at_firing(Plan* plan, Retake* retake, double share) noexcept nogil:
+    # A reset reads the first stage, so that is moved to this share of the substep.
+    cdef Py_ssize_t n, timer = plan.thresholds[<Py_ssize_t>retake.block.fired[0]].timer
+    cdef double* rows
+    for n in range(plan.signals):
+        rows = signal_row(&retake.block, n)
+        if not (plan.colored <= n < plan.noise_count or is_gate(plan, n)):
+            rows[0] += share * (rows[LAST_STAGE * LANES] - rows[0])
+    for n in range(plan.drives):
+        retake.drives[n] = parabola(retake.drives + n, plan.drives, share)
+    if timer >= 0:
+        draw_for_reset(plan, retake, timer)
+
+
 cdef Status accept(
     Plan* plan, Retake* retake, double t, Py_ssize_t top, double share, bint is_straight
 ) noexcept nogil:
@@ -218,6 +232,7 @@ cdef Status accept(
     stretch = Stretch(lane, 0, t + stretch.length, 0)
     retake.firings += 1
     retake.since_firings += 1 - stretch.begin
+    set_signals_at_firing(plan, retake, share)
     if not fire(plan, lane, lane.draws.step + stretch.begin, retake.drives):
         return BAD_RESET
     draw_rest(plan, retake, &plan.thresholds[threshold].excursions, top, share, excursion)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import dataclasses
 import math
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,6 +25,7 @@ from ..._errors import warn
 from ..._limits import require_memory
 from ..._model.equations import Equations
 from ..._model.systems import System, equations_of
+from ..._noise.white import White
 from ..._results.crossings import Crossings
 from ..._step_size.convergence import Reading, Readings, density_reading, reading_of
 from ..._step_size.estimator import Estimator, GridNeeds, with_bias
@@ -111,7 +113,8 @@ def crossings(
     equations, name = read_variable(equations_of(system), variable)
     request = Request("crossings", equations, t_end, locals())
     warn_of_unseen_noise(equations, name)
-    is_rough = _is_rough(equations, name)
+    # Kicks recross a level as often as they like, so with a period only whole turns count.
+    is_rough = _is_rough(equations, name, rearm is None and bool(period_of(equations, name)))
     gate = _read_gate(equations, name, checks.real("level", level), rearm, is_rough)
     edges = checks.count_or_edges("bins", bins)
     cells = edges if isinstance(edges, int) else len(edges)
@@ -125,8 +128,11 @@ def crossings(
     return answer(request, counting)
 
 
-def _is_rough(equations: Equations, name: str) -> bool:
-    """Tell whether white noise moves a name directly."""
+def _is_rough(equations: Equations, name: str, with_kicks: bool) -> bool:
+    """Tell whether white noise moves a name directly. Shot noise counts only `with_kicks`."""
+    if with_kicks:
+        white = {key: White(noise._traits.scale) for key, noise in equations.white.items()}
+        equations = dataclasses.replace(equations, white=white)
     if equations.units and name in equations.measures and not equations.is_array(name):
         variance: Any = with_variance(equations, name).measures[VARIANCE]
         return bool(variance.graph.constant(variance.graph.outputs[0]) != 0)

@@ -17,6 +17,7 @@ from ..._types import Array
 from ..measures import period_of, start_of, undefined
 
 _LONG_GAP = 0.5
+_ROUNDING = 1e-12
 _TRAINS = kernel.core.Trains
 
 
@@ -40,6 +41,13 @@ class Counter(Observer):
         self, trials: Trials, gate: Gate, first_step: int, edges: Array, kept: int = 0
     ) -> None:
         equations, self.clock = trials.equations, trials.clock
+        if equations.only_jumps and gate.name not in equations.resets:
+            # A jump that lands on a level has reached it, however the two were rounded.
+            name, level, rearm = gate
+            slack = _ROUNDING * abs(level)
+            is_level = level - rearm <= 2 * slack
+            rearm = level - 2 * slack if is_level else rearm + _ROUNDING * min(abs(rearm), 1e300)
+            gate = Gate(name, level - slack, min(rearm, np.nextafter(level, -np.inf)))
         self.gate, self.first_step, self.edges, self.kept = gate, first_step, edges, kept
         self.window = self.clock.t_end - float(self.clock.time_of(first_step))
         self.cells = cell_edges(edges / self.window)

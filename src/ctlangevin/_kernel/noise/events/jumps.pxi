@@ -1,26 +1,8 @@
-# The jump at an event: new values from a routine, and for a kick in Marcus's sense a flow.
-
-# Dormand and Prince's pair of orders 5 and 4. The last stage is the result.
-cdef double FLOW_STAGES[6][6]
-FLOW_STAGES[:] = [
-    [1.0 / 5, 0, 0, 0, 0, 0],
-    [3.0 / 40, 9.0 / 40, 0, 0, 0, 0],
-    [44.0 / 45, -56.0 / 15, 32.0 / 9, 0, 0, 0],
-    [19372.0 / 6561, -25360.0 / 2187, 64448.0 / 6561, -212.0 / 729, 0, 0],
-    [9017.0 / 3168, -355.0 / 33, 46732.0 / 5247, 49.0 / 176, -5103.0 / 18656, 0],
-    [35.0 / 384, 0, 500.0 / 1113, 125.0 / 192, -2187.0 / 6784, 11.0 / 84],
-]
-cdef double FLOW_ERRORS[7]
-FLOW_ERRORS[:] = [
-    71.0 / 57600, 0, -71.0 / 16695, 71.0 / 1920, -17253.0 / 339200, 22.0 / 525, -1.0 / 40
-]
-# As a share of the move. No smaller dt makes a jump short, so this error is never measured.
-cdef double FLOW_TOLERANCE = 3e-6
-# The trapezoid rule must agree this well too, since that estimate may be zero by chance.
-cdef double FLOW_BEND = 0.005
+# The jump at an event: which source it belongs to, and what that does to the state.
 
 cdef enum:
-    MOST_FLOW_STEPS = 1 << 22
+    # Up to so many constant changes, a vector loop for each is quicker than a table for each lane.
+    FEW_CHANGES = 16
 
 
 cdef inline void copy_where(
@@ -33,16 +15,83 @@ cdef inline void copy_where(
         out[i] = new if chosen[i] == number else old
 
 
-cdef inline void point_at_present(
-    Plan* plan, Block* block, double* variables, int stage
+cdef inline double plus_on_lattice(double x, double amount, double lattice) noexcept nogil:
+    # A sum that is a whole number of 1 / lattice but for rounding is made exactly that, so that
+    # errors never add up: ten tenths are 1, and as many back are 0.
+    cdef double moved = x + amount, count = moved * lattice, whole = lane_rint(count)
+    cdef double rounding = 1e-14 * (fabs(count) + fabs(amount * lattice))
+    return whole / lattice if fabs(count - whole) < rounding else moved
+
+
+cdef inline void add_where(
+    Row x, Row amounts, Row picked, double number, double lattice, Py_ssize_t width
 ) noexcept nogil:
-    # Noises that jump are known at each lane's own time, and the other signals at this stage.
-    cdef Py_ssize_t n, noise
-    point_at(plan, block, variables, stage)
-    for n in range(plan.events.count):
-        noise = plan.events.sources[n].noise
-        if noise >= 0:
-            block.registers[plan.variables + noise] = state_row(block, plan.variables + noise)
+    cdef Py_ssize_t i
+    cdef double old, new
+    for i in range(width):
+        old = x[i]
+        new = plus_on_lattice(old, amounts[i], lattice) if lattice else old + amounts[i]
+        x[i] = new if picked[i] == number else old
+
+
+cdef inline void change_where(Row x, Row picked, Change change, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t i
+    cdef double old, new
+    for i in range(width if change.lattice else 0):
+        old = x[i]
+        new = plus_on_lattice(old, change.amount, change.lattice)
+        x[i] = new if picked[i] == change.source else old
+    for i in range(0 if change.lattice else width):
+        x[i] += change.amount if picked[i] == change.source else -0.0
+
+
+cdef inline void make_changes(Block* block, Timer* timer, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t n, i, most = timer.most_changes
+    cdef double* picked = block.parts.picked
+    cdef double* state = block.state
+    cdef double* x
+    cdef Change* change
+    cdef int32_t rows[LANES]
+    if timer.change_count <= FEW_CHANGES:
+        for n in range(timer.change_count):
+            change_where(state + timer.changes[n].place, picked, timer.changes[n], width)
+        return
+    for i in range(width):
+        rows[i] = <int32_t>((picked[i] + 1) * most)
+    for n in range(most):
+        for i in range(width):
+            change = timer.table + rows[i] + n
+            x = state + change.place + i
+            if change.lattice:
+                x[0] = plus_on_lattice(x[0], change.amount, change.lattice)
+            else:
+                x[0] += change.amount
+
+
+cdef inline void count_passed(Row picked, Row sums, Row targets, Py_ssize_t width) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(width):
+        picked[i] += 1.0 if sums[i] <= targets[i] else 0.0
+
+
+cdef inline void pick_sources(Block* block, Timer* timer, Py_ssize_t width) noexcept nogil:
+    # Each source has the chance of its share in the timer's rate.
+    cdef double targets[LANES]
+    cdef double picked[LANES]
+    cdef double* total = total_rates(block, timer)
+    cdef double* chosen = block.parts.chosen
+    cdef double number = timer.number
+    cdef Py_ssize_t n, i
+    fill_row(picked, 0, width)
+    if timer.count > 1:
+        draw_uniforms(targets, keys_of(block, timer), FOR_CHOICE, width)
+        for i in range(width):
+            targets[i] *= total[i]
+    for n in range(timer.count - 1):
+        count_passed(picked, rates_of(block, timer) + n * LANES, targets, width)
+    for i in range(width):
+        picked[i] = picked[i] if chosen[i] == number else -1.0
+    copy_row(block.parts.picked, picked, width)
 
 
 cdef inline int stage_of_jumps(Block* block) noexcept nogil:
@@ -50,134 +99,121 @@ cdef inline int stage_of_jumps(Block* block) noexcept nogil:
     return LAST_STAGE if block.draws.step & 1 else 0
 
 
-cdef void jump(Plan* plan, Block* block, Py_ssize_t number, const double* drives) noexcept nogil:
-    # Makes the lanes jump that have chosen this source, and draws their next wait.
-    cdef Source* source = plan.events.sources + number
-    cdef Parts* parts = &block.parts
-    cdef uint64_t* keys = parts.keys + number * LANES
+cdef Flattened run_jump(
+    Plan* plan, Block* block, Timer* timer, Py_ssize_t number, int stage, const double* drives
+) noexcept nogil:
+    # For the lanes that have picked this source.
+    cdef Source* source = timer.sources + number
+    cdef double* picked = block.parts.picked
     cdef double* new = block.jump_rows
-    cdef Py_ssize_t n, width = block.width
-    for n in range(2):
-        draw_uniforms(event_row(plan, block, FIRST_DRAW + n), keys, n, width)
-    point_at_present(plan, block, block.state, stage_of_jumps(block))
+    cdef Py_ssize_t n, target, width = block.width
+    for n in range(source.draws):
+        draw_uniforms(
+            event_row(plan, block, FIRST_DRAW + n), keys_of(block, timer), FOR_JUMP + n, width
+        )
+    point_at_present(plan, block, block.state, stage)
     evaluate(&source.jump, block, new, 1, drives)
     for n in range(source.jump.count):
-        copy_where(block.registers[source.targets[n]], new + n * LANES, parts.chosen, number, width)
+        target = source.targets[n]
+        if not source.adds:
+            copy_where(block.registers[target], new + n * LANES, picked, number, width)
+        elif plan.events.lattices[target]:
+            add_where(
+                state_row(block, target), new + n * LANES, picked, number,
+                plan.events.lattices[target], width,
+            )
+        else:
+            add_where(state_row(block, target), new + n * LANES, picked, number, 0, width)
     if source.flow.count:
-        follow_flow(plan, block, number, drives)
-    if source.is_regular:
-        fill_row(new, INFINITY, width)
+        follow_flow(plan, block, &source.flow, lanes_with(picked, number, width), drives)
+
+
+cdef inline void jump_at_width(
+    Plan* plan, Block* block, Timer* timer, const double* drives, Py_ssize_t width
+) noexcept nogil:
+    # Makes the lanes jump that have chosen this timer, and draws their next wait.
+    cdef Py_ssize_t n
+    cdef double* picked = block.parts.picked
+    pick_sources(block, timer, width)
+    make_changes(block, timer, width)
+    for n in range(timer.count if timer.has_routines else 0):
+        if timer.sources[n].jump.count and lanes_with(picked, n, width):
+            run_jump(plan, block, timer, n, stage_of_jumps(block), drives + plan.drives)
+    draw_next_waits(
+        waits_of(block, timer), keys_of(block, timer), picked, timer.kind == CHANGING, width
+    )
+
+
+cdef Flattened jump(Plan* plan, Block* block, Timer* timer, const double* drives) noexcept nogil:
+    if block.width == LANES:
+        jump_at_width(plan, block, timer, drives, LANES)
     else:
-        next_keys(keys, parts.chosen, number, width)
-        draw_waits(new, keys, False, width)
-    copy_where(parts.waits + number * LANES, new, parts.chosen, number, width)
+        jump_at_width(plan, block, timer, drives, block.width)
 
 
-cdef void weigh_slopes(
-    Row out, Row slopes, Py_ssize_t stride, double* weights, Py_ssize_t count, Row h,
-    Py_ssize_t width,
+cdef void jump_on_schedule(Plan* plan, Block* block, Timer* timer) noexcept nogil:
+    # Lanes may have come to different ones of the step's times, each of which has its own drives.
+    cdef Parts* parts = &block.parts
+    cdef int64_t step = block.draws.step
+    cdef double* due = rates_of(block, timer)
+    cdef double share
+    cdef Py_ssize_t i, place = first_scheduled(timer, step)
+    while due_at(timer, place, step) <= 1:
+        share = due_at(timer, place, step)
+        for i in range(block.width):
+            parts.picked[i] = 0 if parts.chosen[i] == timer.number and due[i] == share else -1
+            if parts.picked[i] == 0:
+                parts.chosen[i], due[i] = -1, due_at(timer, place + 1, step)
+        if lanes_with(parts.picked, 0, block.width):
+            run_jump(
+                plan, block, timer, 0, LAST_STAGE if share > 0.5 else 0,
+                timer.drives + place * plan.drives,
+            )
+            draw_next_waits(
+                waits_of(block, timer), keys_of(block, timer), parts.picked, 0, block.width
+            )
+        place += 1
+
+
+cdef inline void land_on_threshold(
+    Row x, Row chosen, double level, Py_ssize_t width
 ) noexcept nogil:
-    cdef Py_ssize_t i, k
-    fill_row(out, 0, width)
-    for k in range(count):
-        for i in range(width):
-            out[i] = fma(weights[k], slopes[k * stride + i], out[i])
-    for i in range(width):
-        out[i] *= h[i]
-
-
-cdef void try_flow(
-    Plan* plan, Block* block, Routine* flow, double* h, double* errors, double* moves,
-    const double* drives,
-) noexcept nogil:
-    # Leaves the ends in the first jump rows. `errors` are in units of what is allowed, and `moves`
-    # are the most by which a variable has moved beyond its rounding.
-    cdef Py_ssize_t stage, n, i, width = block.width, stride = plan.variables * LANES
-    cdef double* ends = block.jump_rows
-    cdef double* slopes = ends + stride
-    cdef double* x
-    cdef double missed[LANES]
-    cdef double move, error, rounding, bend
-    copy_row(ends, block.state, stride)
-    point_at_present(plan, block, ends, stage_of_jumps(block))
-    for stage in range(7):
-        for n in range(plan.variables if stage else 0):
-            x = ends + n * LANES
-            weigh_slopes(x, slopes + n * LANES, stride, FLOW_STAGES[stage - 1], stage, h, width)
-            add_row(x, state_row(block, n), width)
-        evaluate(flow, block, slopes + stage * stride, 1, drives)
-    fill_row(errors, 0, width)
-    fill_row(moves, 0, width)
-    for n in range(plan.variables):
-        weigh_slopes(missed, slopes + n * LANES, stride, FLOW_ERRORS, 7, h, width)
-        x = state_row(block, n)
-        for i in range(width):
-            move = fabs(ends[n * LANES + i] - x[i])
-            rounding = 1e-15 * fabs(x[i]) + 1e-300
-            bend = 0.5 * h[i] * (slopes[n * LANES + i] + slopes[6 * stride + n * LANES + i])
-            bend = (bend - (ends[n * LANES + i] - x[i])) / (FLOW_BEND * move + rounding)
-            error = fabs(missed[i]) / (FLOW_TOLERANCE * move + rounding) + bend * bend
-            errors[i] = at_least(errors[i], error if error + move < INFINITY else INFINITY)
-            moves[i] = at_least(moves[i], move - 1e-13 * fabs(x[i]) - 1e-290)
-
-
-cdef void follow_flow(
-    Plan* plan, Block* block, Py_ssize_t number, const double* drives
-) noexcept nogil:
-    # Moves the variables along the kick's factor for a unit of time, each lane by its own steps.
-    cdef Py_ssize_t n, i, tried, width = block.width
-    cdef double done[LANES]
-    cdef double h[LANES]
-    cdef double errors[LANES]
-    cdef double moves[LANES]
-    cdef bint is_shortest
-    cdef uint64_t lanes, unfinished = lanes_with(block.parts.chosen, number, width)
-    fill_row(done, 0, width)
-    fill_row(h, 1, width)
-    for tried in range(1, MOST_FLOW_STEPS):
-        try_flow(plan, block, &plan.events.sources[number].flow, h, errors, moves, drives)
-        lanes, unfinished = unfinished, 0
-        while lanes:
-            i = pop_lane(&lanes)
-            # No step passes a jump in the factor, and none at all the end of its domain.
-            is_shortest = h[i] <= 1e-10 * done[i] + 1e-200
-            if errors[i] <= 1 or is_shortest and errors[i] < INFINITY:
-                copy_lane(block.state + i, block.jump_rows + i, plan.variables)
-                if h[i] >= 1 - done[i] or not (moves[i] or is_shortest or h[i] < 1e-7 * done[i]):
-                    continue  # It is at the end, or at rest.
-                done[i] += h[i]
-            elif is_shortest:
-                continue
-            h[i] *= at_most(at_least(0.85 / sqrt(sqrt(errors[i] + 1e-9)), 0.1), 5)
-            h[i] = at_most(h[i], 1 - done[i])
-            unfinished |= <uint64_t>1 << i
-            for n in range(plan.variables):
-                if not fabs(block.state[n * LANES + i]) < LARGEST:
-                    unfinished &= ~(<uint64_t>1 << i)
-        if not (unfinished and goes_on(plan, tried)):
-            break
-    give_up(block, unfinished)
-
-
-cdef inline uint64_t lanes_with(Row values, double value, Py_ssize_t width) noexcept nogil:
+    # A threshold that was worked out, as 3 * 0.1 is, may lie a rounding error beyond a jump.
     cdef Py_ssize_t i
-    cdef double bit
-    cdef uint64_t lanes = 0
+    cdef double old, near = level - 1e-12 * fabs(level)
     for i in range(width):
-        bit = lane_bits[i]
-        lanes |= bits_of_double(bit if values[i] == value else 0.0)
-    return lanes
+        old = x[i]
+        x[i] = level if (old > near) & (old < level) & (chosen[i] >= 0) else old
 
 
-cdef inline bint goes_on(Plan* plan, Py_ssize_t rounds) noexcept nogil:
-    if rounds % 4096 == 0:
-        listen(plan)
-    return plan.most_substeps > 0
+cdef void make_jumps(Plan* plan, Block* block, const double* drives) noexcept nogil:
+    cdef Parts* parts = &block.parts
+    cdef Py_ssize_t n, i, width = block.width
+    cdef Timer* timer
+    for i in range(width if block.has_lost else 0):
+        if block.lost[i] >= 0:
+            parts.chosen[i] = -1
+    for n in range(plan.events.count):
+        timer = plan.events.timers + n
+        if not lanes_with(parts.chosen, n, width):
+            continue
+        if timer.kind == SCHEDULED:
+            jump_on_schedule(plan, block, timer)
+            continue
+        jump(plan, block, timer, drives)
+        if timer.kind == ONCE_A_STEP:
+            fill_row(block.spare, INFINITY, width)
+            copy_where(rates_of(block, timer), block.spare, parts.chosen, n, width)
+    stop_at_walls(plan, block)
+    for n in range(plan.threshold_count):
+        land_on_threshold(
+            state_row(block, plan.thresholds[n].variable), parts.again, plan.thresholds[n].level,
+            width,
+        )
 
 
-cdef void give_up(Block* block, uint64_t lanes) noexcept nogil:
-    cdef Py_ssize_t i
-    while lanes:
-        i = pop_lane(&lanes)
-        block.lost[i] = block.draws.step + 1 + <int>TOO_MANY_SUBSTEPS / 8.0
-        block.reached[i], block.has_lost = 0, True
+cdef inline void draw_for_reset(Plan* plan, Retake* retake, Py_ssize_t number) noexcept nogil:
+    # For a threshold whose reset is drawn, and which has the timer of this number.
+    cdef uint64_t* key = keys_of(retake.home, plan.events.timers + number) + retake.place
+    event_row(plan, &retake.block, FIRST_DRAW)[0] = drawn(key[0], FOR_JUMP)
+    key[0] += NEXT_KEY

@@ -39,19 +39,8 @@ cdef inline void pass_time(
     cdef Py_ssize_t i
     for i in range(width):
         began[i] += shares[i]
-        rest[i] = rest[i] - shares[i] if again[i] else -1.0
+        rest[i] = rest[i] - shares[i] if again[i] >= 0 else -1.0
         shares[i] = 0
-
-
-cdef void make_jumps(Plan* plan, Block* block, const double* drives) noexcept nogil:
-    cdef Py_ssize_t n, i
-    for i in range(block.width if block.has_lost else 0):
-        if block.lost[i] >= 0:
-            block.parts.chosen[i] = -1
-    for n in range(plan.events.count):
-        if lanes_with(block.parts.chosen, n, block.width):
-            jump(plan, block, n, drives + plan.drives)
-    stop_at_walls(plan, block)
 
 
 cdef void finish_parts(
@@ -59,37 +48,79 @@ cdef void finish_parts(
 ) noexcept nogil:
     # It follows the first move. The observers are yet to see the last part.
     cdef Parts* parts = &block.parts
-    cdef Py_ssize_t width = block.width
-    cdef double again[LANES]
-    cdef uint64_t unfinished
     is_shown = is_shown and is_followed(slab)
     while True:
-        unfinished = close_part(plan, block, drives)
+        close_part(plan, block, drives)
         if parts.first_part != NULL:
             note_changes(plan, block)
-        if not unfinished:
-            break
-        if parts.number == MOST_PARTS or not goes_on(plan, parts.number + 1):
-            give_up(block, unfinished)
-            break
-        copy_row(again, block.spare, width)
+        if not (parts.unfinished and can_go_on(plan, block, parts.unfinished)):
+            return
         if is_shown:
             observe_part(plan, slab, block, drives)
         parts.number += 1
-        pass_time(parts.began, parts.rest, parts.shares, again, width)
+        pass_time(parts.began, parts.rest, parts.shares, parts.again, block.width)
         make_jumps(plan, block, drives)
         if is_shown:
-            parts.moving = unfinished
+            parts.moving, parts.has_jumped = parts.unfinished, True
             copy_row(block.motion.before, block.state, plan.variables * LANES)
-            relax_all(plan, block)
+            relax_pulses(plan, block)
             observe_part(plan, slab, block, drives)
+            parts.has_jumped = False
         open_part(plan, block, drives)
-        move_variables(plan, block, plan.dt, 1, drives)
-    exchange_hidden(plan, block, False)
+        if not plan.events.is_still:
+            move_variables(plan, block, plan.dt, 1, drives)
 
 
-cdef void step_in_parts(Plan* plan, Slab* slab, Block* block, const double* drives) noexcept nogil:
-    step_signals(plan, block)
+cdef Apart step_in_parts(Plan* plan, Slab* slab, Block* block, const double* drives) noexcept nogil:
+    # It follows `step_signals`.
     begin_parts(plan, block, drives)
-    move_variables(plan, block, plan.dt, 1, drives)
+    if plan.events.is_still:
+        copy_row(block.motion.before, block.state, plan.variables * LANES)
+    else:
+        move_variables(plan, block, plan.dt, 1, drives)
     finish_parts(plan, slab, block, True, drives)
+
+
+cdef inline void step_with_events(
+    Plan* plan, Slab* slab, Block* block, const double* drives
+) noexcept nogil:
+    # The two short cuts give the same bits as the general way, which they fall back on.
+    if plan.streams or plan.signals > plan.colored + EVENT_SIGNALS + plan.events.hidden_count:
+        step_signals(plan, block)
+    if slab.takes_direct_method and not block.has_lost:
+        take_direct_method(plan, block, drives)
+    elif block.parts.queue == NULL:
+        step_in_parts(plan, slab, block, drives)
+    elif block.has_lost or not step_from_queue(plan, block, drives):
+        step_in_parts(plan, slab, block, drives)
+        update_queue(plan, block, drives)
+
+
+cdef int choose_short_cuts(
+    Workspace workspace, Plan* plan, Slab* slab, Block* blocks, int threads
+) except -1:
+    cdef int n
+    if plan.events.count == 1 and plan.events.timers.kind == STEADY and not is_followed(slab):
+        slab.takes_direct_method = plan.events.is_still and not plan.events.pulse_count
+        for n in range(threads if can_be_queued(plan) else 0):
+            blocks[n].parts.queue = workspace.own(1, sizeof(Queue))
+    return 0
+
+
+cdef void exchange_events(Plan* plan, Slab* slab, Block* block, bint load) noexcept nogil:
+    # Copies in, or back out, what the events keep from one slab to the next.
+    cdef Py_ssize_t n
+    cdef double* kept
+    cdef double* signal
+    exchange(
+        <char*>slab.timers, block.parts.timers, 2 * plan.events.count, slab.trials, block, load
+    )
+    for n in range(plan.events.hidden_count):
+        kept = block.history + plan.events.hidden_rows[n] * block.history_stride
+        signal = event_row(plan, block, EVENT_SIGNALS + n)
+        copy_row(signal if load else kept, kept if load else signal, block.width)
+    for n in range(plan.events.count if load else 0):
+        if plan.events.timers[n].is_constant:
+            update_rates(plan, block, plan.events.timers + n, slab.drives)
+    if load and block.parts.queue != NULL:
+        fill_queue(plan, block, slab.drives)

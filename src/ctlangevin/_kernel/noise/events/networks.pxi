@@ -32,6 +32,7 @@ cdef void finish_network_parts(
     cdef Plan* plan = me.plan
     cdef Parts* parts = &block.parts
     cdef Py_ssize_t n, i, width = block.width, size = plan.variables * LANES
+    parts.has_jumped = False
     finish_parts(plan, slab, block, shows_parts(me), drives)
     if shows_parts(me) and is_followed(slab):
         observe_part(plan, slab, block, drives)
@@ -57,8 +58,20 @@ cdef inline bint any_positive(Row values, Py_ssize_t width) noexcept nogil:
 
 cdef inline void show_correction(Member* me, Block* block) noexcept nogil:
     # Observers that have seen the parts take what the links have added for a jump at the end.
+    block.parts.has_jumped = True
     if shows_parts(me):
         block.parts.number = 1
         fill_row(block.parts.began, 1, block.width)
         fill_row(block.parts.shares, 0, block.width)
         copy_row(block.motion.before, block.state, me.plan.variables * LANES)
+
+
+cdef void link_for_events(Member* me, const double* drives) noexcept nogil:
+    # Rates and resets read the links as they are at the start of the step. Pulses have no stages
+    # before their first part is known.
+    cdef Py_ssize_t phase, number
+    for phase in range(me.wiring.rate_phases):
+        for number in range(me.first_block, me.end_block):
+            point_at_present(me.plan, me.group.blocks + number, me.group.blocks[number].state, 0)
+            give_operands(me, me.wiring.phases + phase, number, 0, drives)
+        make_links(me, me.wiring.phases + phase, 0, drives)

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...._errors import NotApplicableError
+from ...._model.equations import Schedule
 from ...._model.growth import FAR, growth_exponent
 from ...._model.poles import sign_changes
 from ...._noise.processes import Kicks, Stable
@@ -224,6 +225,11 @@ def _resetting(flow: Flow) -> tuple[float, float]:
     """Return the rate of resetting and its place, which must both be constants."""
     if (resetting := flow.equations.resettings.get(flow.name)) is None:
         return 0.0, 0.0
+    if isinstance(resetting.rate, Schedule) or resetting.variables != (flow.name,):
+        raise NotApplicableError(
+            "the solver takes resetting at a constant rate to a constant place, but that of "
+            f"{flow.name} is at given times, is drawn, or reads more than {flow.name}; use simulate"
+        )
     places = defined(resetting.reset, np.clip(_PROBES, *flow.equations.walls(flow.name)))
     if not isinstance(resetting.rate, float) or np.ptp(places) != 0:
         what = "reset" if isinstance(resetting.rate, float) else "reset_rate"
