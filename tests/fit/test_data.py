@@ -4,13 +4,17 @@ import scipy
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ctlangevin._fit.data import read_tracks
+from ctlangevin._fit.data import read_data
 from ctlangevin._fit.layout import cut, memory_of, stack
 from ctlangevin._fit.statistics import Statistics
 
 WALK = np.random.default_rng(1).integers(-3, 4, 300).cumsum()
 GAPPED = np.where(np.arange(300) == 5, np.nan, WALK)
 LISTED = [None if n == 5 else value for n, value in enumerate(WALK.tolist())]
+
+
+def read_tracks(data, interval=0.1):
+    return [track for (track,) in read_data(data, interval).tracks]
 
 
 @pytest.fixture
@@ -48,14 +52,6 @@ def test_pandas_forms(pd):
         read_tracks(table)
 
 
-def test_an_uneven_index_is_refused(pd):
-    for index in None, pd.date_range("2020-01-01", periods=300), np.arange(300) / 10:
-        column = pd.Series(GAPPED, index)
-        for data in column.dropna(), column[::-1], pd.concat([column, column]):
-            with pytest.raises(ValueError, match="does not rise evenly"):
-                read_tracks(data)
-
-
 @pytest.mark.parametrize(
     ("data", "error", "message"),
     [
@@ -85,22 +81,25 @@ def test_the_rows_hold_every_sample_once(lengths, missing):
     tracks = [np.where(random.random(n) < missing, np.nan, random.random(n)) for n in lengths]
     for track in tracks:
         track[0] = 0.5
-    arrays = stack(cut(tracks, memory=10))
+    arrays = stack(cut([track[None] for track in tracks], memory=10))
     held, given_values = (np.sort(np.concatenate(a, axis=None)) for a in (arrays, tracks))
     np.testing.assert_array_equal(held[np.isfinite(held)], given_values[np.isfinite(given_values)])
-    assert max(array.shape[1] for array in arrays) <= 2**14
+    assert max(array.shape[2] for array in arrays) <= 2**14
 
 
 @given(st.integers(-12, 12), st.floats(-1e4, 1e4))
 def test_the_statistics_have_no_units_and_no_offset(exponent, offset):
-    plain = Statistics([GAPPED[None]], 20, np.inf)
-    moved = Statistics([(GAPPED[None] + offset) * 10.0**exponent], 20, np.inf)
+    plain = Statistics([GAPPED[None, None]], 20, [np.inf])
+    moved = Statistics([(GAPPED[None, None] + offset) * 10.0**exponent], 20, [np.inf])
     np.testing.assert_allclose(moved.of_data, plain.of_data, atol=1e-4)
 
 
 def test_what_a_simulated_series_holds_in_a_gap_does_not_count():
-    statistics, valid = Statistics([GAPPED[None]], 20, np.inf), np.isfinite(GAPPED[None])
-    sums, counts = statistics.sums(np.nan_to_num(GAPPED[None], nan=1e60), valid)
+    statistics, valid = (
+        Statistics([GAPPED[None, None]], 20, [np.inf]),
+        np.isfinite(GAPPED[None, None]),
+    )
+    sums, counts = statistics.sums(np.nan_to_num(GAPPED[None, None], nan=1e60), valid)
     np.testing.assert_allclose(sums[0] / counts[0], statistics.of_data, atol=1e-6)
 
 
@@ -108,4 +107,4 @@ def test_what_a_simulated_series_holds_in_a_gap_does_not_count():
 def test_the_memory_is_that_of_the_envelope(frequency):
     kicks = np.random.default_rng(2).normal(size=(20, 5000, 2)) @ [1, 1j]
     series = scipy.signal.lfilter([1], [1, -np.exp(-1 / 20 + 1j * frequency)], kicks).real
-    assert memory_of([series]) == pytest.approx(20 * np.log(10), rel=0.3)
+    assert memory_of([series[None]], [np.inf]) == pytest.approx(20 * np.log(10), rel=0.3)

@@ -6,25 +6,23 @@ import numpy as np
 
 from .._types import Array
 from .estimator import Solution
+from .features import Missed, severity
 from .model import Model
 
 REJECTED_BELOW = 0.01
 # An error of the coordinates that spans a factor of about 1.5 each way is beyond a linear estimate.
 _LARGEST_ERROR = 0.4
 _MOST_OUTLIERS = 0.05
+# A model that misses no feature by more than this is called close.
+_CLOSE = 0.25
 
 
-def caveats(solution: Solution, model: Model, p_value: float) -> Iterator[str]:
+def caveats(solution: Solution, model: Model, misfits: list[Missed]) -> Iterator[str]:
     """Yield a message for each."""
     best, space, names = solution.best, solution.space, model.names
     values = space.values(best.point)
-    if p_value < REJECTED_BELOW:
-        yield (
-            f"the data reject this model (p = {p_value:.1g}), so its parameters and their errors "
-            "mean little. Look at plot(). If the instrument adds noise, averages or rounds, say so "
-            "with measurement_noise or observe. If the data are not stationary, pass warm_up=0. If "
-            "the start may be far off, try another."
-        )
+    if (p_value := best.p_value) < REJECTED_BELOW:
+        yield _rejection(p_value, misfits)
     if not best.has_converged:
         yield "the fit has not converged; start it again from these values, or from others"
     is_on_bound = np.isclose(space.bounds, best.point, rtol=1e-14, atol=1e-9)
@@ -54,6 +52,25 @@ def caveats(solution: Solution, model: Model, p_value: float) -> Iterator[str]:
             "the bias of the step was still not small at the finest that was tried; the errors "
             "include an estimate of it, and a smaller dt would lessen it"
         )
+
+
+def _rejection(p_value: float, misfits: list[Missed]) -> str:
+    """Say how far off the model is, and what may help."""
+    found = "; ".join(sentence for _, _, sentence in misfits[:2])
+    start = f"the data reject this model (p = {p_value:.1g})"
+    if not misfits or severity(misfits[0]) < _CLOSE:
+        found = f"at worst, {found}" if misfits else "no single feature stands out"
+        return (
+            f"{start}, though it is close: {found}. Use robust, whose errors allow for that. If "
+            "the instrument adds noise, averages or rounds, say so with measurement_noise or "
+            "observe."
+        )
+    return (
+        f"{start}, and it is far off: {found}. See misfit and plot() for what it lacks. Its "
+        "parameters only summarise the data, with the errors in robust. If the instrument adds "
+        "noise, averages or rounds, say so with measurement_noise or observe. If the data are not "
+        "stationary, pass warm_up=0."
+    )
 
 
 def _undetermined(covariance: Array) -> list[int]:

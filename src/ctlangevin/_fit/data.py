@@ -1,114 +1,281 @@
 """Reading measured series in the forms in which people hold them."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import _checks as checks
 from .._types import Array
+from .times import Times, is_calendar, names_time, read_times
 
 FEWEST_SAMPLES = 100
-# Time stamps are often rounded. A missing row changes a spacing by 100%.
-_JITTER = 0.1
+# By how much an interval may differ from the index, as when 1/30 is written as 0.033.
+_SAME_INTERVAL = 0.015
 
 
-def read_tracks(data: object) -> list[Array]:
-    """Return each series as floats, with NaN in its gaps. Those with no values are left out."""
-    if isinstance(data, Mapping | str | bytes | set) or not isinstance(data, Iterable):
+class Data(NamedTuple):
+    """Tracks shaped (channels, samples) with NaN in their gaps, and any doubts of their reading."""
+
+    tracks: list[Array]
+    interval: float
+    doubts: list[str]
+
+
+class _Track(NamedTuple):
+    name: str
+    values: Array
+    times: Times | None
+
+
+def read_data(data: object, interval: object = None, labels: Sequence[object] = (None,)) -> Data:
+    """Return the tracks that hold any values. `labels` has the name of each channel, if any."""
+    is_table = isinstance(data, Mapping) and (len(labels) > 1 or hasattr(data, "dims"))
+    if not is_table and (isinstance(data, Mapping | str | bytes | set) or not _is_iterable(data)):
         raise TypeError(
             f"data must be a series of numbers or a list of them, got {checks.shown.repr(data)}"
         )
-    items: Any = data if hasattr(data, "ndim") else list(data)
-    if hasattr(items, "columns"):
-        items = _only_column(items)
-    if getattr(items, "ndim", 1) == 2 and items.shape[1] == 1:
-        items = items[:, 0]
-    if len(items) and np.ndim(next(iter(items))):
-        tracks = [_read_track(f"data[{n}]", item) for n, item in enumerate(items)]
+    found = [track for track in _tracks("data", data, labels) if not np.isnan(track.values).all()]
+    tracks = [track.values for track in found]
+    for channel in range(len(labels)):
+        name = "data" if len(labels) == 1 else f"column {channel} of data"
+        _require_information(name, [track[channel] for track in tracks])
+    doubts = [track.times.doubt for track in found if track.times and track.times.doubt]
+    return Data(tracks, _read_interval(interval, found), doubts[:1])
+
+
+def _is_iterable(data: object) -> bool:
+    return isinstance(data, Iterable) and getattr(data, "ndim", 1) > 0
+
+
+def _tracks(name: str, data: Any, labels: Sequence[object]) -> Iterator[_Track]:
+    if hasattr(data, "dims"):
+        data = _from_xarray(name, data, labels)
+    elif hasattr(data, "to_pandas"):
+        data = data.to_pandas()
+    if hasattr(data, "iloc"):
+        yield from _from_pandas(name, data, labels)
+    elif isinstance(data, Mapping) and len(labels) > 1:
+        columns = [data[key] for key in _columns_for(name, list(data), labels)]
+        yield _Track(name, np.stack([_numbers(name, column) for column in columns]), None)
     else:
-        tracks = [_read_track("data", items)]
-    tracks = [track for track in tracks if not np.isnan(track).all()]
-    _require_information(tracks)
-    return tracks
+        yield from _from_plain(name, data if hasattr(data, "ndim") else list(data), labels)
 
 
-def _only_column(table: Any) -> Any:
-    columns = list(table.columns)
-    if len(columns) != 1:
+def _from_plain(name: str, items: Any, labels: Sequence[object]) -> Iterator[_Track]:
+    """Read arrays and lists, whose first axis is over tracks if they have one to spare."""
+    channels = len(labels)
+    if channels == 1 and getattr(items, "ndim", 1) == 2 and items.shape[1] == 1:
+        items = items[:, 0]
+    first = next(iter(items), 0.0)
+    depth = 2 if isinstance(first, Mapping) or hasattr(first, "data_vars") else np.ndim(first)
+    if name == "data" and depth > (channels > 1):
+        if channels == 1 and getattr(items, "ndim", 1) == 2:
+            _require_tracks_in_rows(_numbers(name, items))
+        for n, item in enumerate(items):
+            yield from _tracks(f"data[{n}]", item if _is_iterable(item) else [item], labels)
+        return
+    values = _numbers(name, items)
+    if channels == 1 and values.ndim != 1:
+        raise ValueError(f"{name} must be a series of one variable, but has shape {values.shape}")
+    if channels > 1 and values.size and (values.ndim != 2 or values.shape[1] != channels):
         raise ValueError(
-            f"data is a table with the columns {checks.shown.repr(columns)}; pass one of them, or "
-            "a list of those that are tracks of the same system"
+            f"{name} must be a table with a row for each time and a column for each of the "
+            f"{channels} variables, but has shape {values.shape}"
         )
-    return table[columns[0]]
+    yield _Track(name, values.reshape(-1, channels).T, None)
 
 
-def _read_track(name: str, series: Any) -> Array:
-    if hasattr(series, "to_pandas"):
-        series = series.to_pandas()
-    if hasattr(series, "columns"):
-        series = _only_column(series)
+def _require_tracks_in_rows(table: Array) -> None:
+    """Refuse a table whose values run on more smoothly down its columns than along its rows."""
+    if len(table) > table.shape[1] > 1:
+        down, along = (np.abs(np.diff(table[:4096], axis=axis)) for axis in (0, 1))
+        down, along = down[np.isfinite(down)], along[np.isfinite(along)]
+        if min(down.size, along.size) > FEWEST_SAMPLES and down.mean() < 0.8 * along.mean():
+            raise ValueError(
+                f"data has shape {table.shape}, and its time seems to run down the columns. Each "
+                "row of an array is one track, so pass a column or the transpose; or name a "
+                "variable for each column, as in variable=('x', 'v')."
+            )
+
+
+def _from_xarray(name: str, data: Any, labels: Sequence[object]) -> Any:
+    """Return a pandas object, or a list of them, with time along the index."""
+    if hasattr(data, "data_vars"):
+        data = data[_columns_for(name, list(data.data_vars), labels)].to_array("channel")
+        data = data if len(labels) > 1 else data[0]
+    dims = list(data.dims)
+    timed = [dim for dim in dims if names_time(dim) or data[dim].dtype.kind in "Mm"]
+    if len(dims) == 1 or (len(dims) == 2 and len(labels) > 1 and not timed):
+        return data.to_pandas()
+    if len(timed) != 1:
+        if len(dims) > 2 or len(timed) > 1:
+            raise ValueError(f"{name} has the dimensions {dims}; name just one of them 'time'")
+        _require_tracks_in_rows(_numbers(name, data.values))
+    data = data.transpose(..., timed[0] if timed else dims[-1])
+    if len(labels) == 1:
+        return [part.to_pandas() for part in data] if len(dims) == 2 else data.values
+    if len(dims) == 2:
+        return data.T.to_pandas()
+    # The dimension of the channels is known by their names, or else by its length.
+    named = [dim for dim in data.dims[:-1] if {*labels} <= {*data[dim].values.tolist()}]
+    sized = named or [dim for dim in data.dims[:-1] if data.sizes[dim] == len(labels)]
+    if len(dims) > 3 or len(sized) != 1:
+        raise ValueError(f"{name} has the dimensions {dims}; pass a list of tables, one a track")
+    return [part.to_pandas() for part in data.transpose(..., timed[0], sized[0])]
+
+
+def _from_pandas(name: str, table: Any, labels: Sequence[object]) -> Iterator[_Track]:
+    table = table if hasattr(table, "columns") else table.to_frame()
+    timed = [key for key in table.columns if names_time(key) and key not in labels]
+    has_times = any(map(names_time, table.index.names)) or table.index.dtype.kind != "i"
+    if len(table.columns) > len(labels) and timed and not has_times:
+        if len(timed) > 1 and not is_calendar(table.set_index(timed).index):
+            raise ValueError(f"{name} has the times {timed}; choose one with data.set_index")
+        table = table.set_index(timed)
+    table = table[_columns_for(name, list(table.columns), labels)]
+    # An empty line of a file is no sample, and no gap.
+    if table.index.nlevels == 1 and table.index.hasnans:
+        table = table[table.index.notna() | table.notna().any(axis=1).to_numpy()]
+    for part_name, part in _split(name, table):
+        values = [_numbers(part_name, column) for _, column in part.items()]
+        times = read_times(part_name, part.index)
+        track = np.full((len(values), times.places.max(initial=-1) + 1), np.nan)
+        for row, column in zip(track, values, strict=True):
+            row[times.places] = column
+        yield _Track(part_name, track, times)
+
+
+def _split(name: str, table: Any) -> Iterator[tuple[str, Any]]:
+    """Yield each track of a table whose index may also have levels that tell tracks apart."""
+    index = table.index
+    if index.nlevels == 1 or is_calendar(index):
+        yield name, table
+        return
+    levels = range(index.nlevels)
+    timed = [n for n in levels if names_time(index.names[n]) or index.levels[n].dtype.kind in "Mm"]
+    if len(timed) != 1:
+        raise ValueError(
+            f"the index of {name} has the levels {list(index.names)}. Exactly one must be the "
+            "time, with a name such as 'time' or 'frame', and the others tell the tracks apart; "
+            "use data.rename_axis, or droplevel."
+        )
+    others = [n for n in levels if n != timed[0]]
+    level = others if len(others) > 1 else others[0]
+    for key, part in table.groupby(level=level, sort=False, observed=True, dropna=False):
+        yield f"{name}.loc[{key}]", part.droplevel(others)
+
+
+def _columns_for(name: str, columns: list[Any], labels: Sequence[object]) -> list[Any]:
+    """Return the column of each channel: by name, or else in order."""
+    if all(label is not None and columns.count(label) == 1 for label in labels):
+        return list(labels)
+    is_misplaced = any(
+        label is not None and label in columns and label != key
+        for label, key in zip(labels, columns, strict=False)
+    )
+    if len({*columns}) == len(columns) == len(labels) and not is_misplaced:
+        return columns
+    shown = checks.shown.repr(columns)
+    if len(labels) > 1:
+        raise ValueError(
+            f"{name} has the columns {shown}; it needs one for each of the {len(labels)} "
+            "variables, with their names or in their order"
+        )
+    if not columns:
+        raise ValueError(f"{name} has no columns; if it was read from a file, check the separator")
+    raise ValueError(
+        f"{name} is a table with the columns {shown}; pass one of them, or a list of those that "
+        "are tracks of the same system, or name a variable for each, as in variable=('x', 'v')"
+    )
+
+
+def _numbers(name: str, series: Any) -> Array:
+    """Return floats, with NaN for whatever marks a gap."""
     if hasattr(series, "iloc"):
-        _require_even(name, series.index)
-        if series.dtype.kind in "biufO":
+        if series.dtype.kind in "biuf":
+            series = series.to_numpy(np.float64, na_value=np.nan)
+        elif series.dtype.kind == "O":
             series = series.astype(object).where(series.notna(), None)
     values = np.ma.asarray(series)
     try:
         if values.dtype.kind not in "biufO":
             raise TypeError
-        track: Array = np.ma.filled(values.astype(np.float64), np.nan)
+        numbers: Array = np.ma.filled(values.astype(np.float64, copy=False), np.nan)
     except (TypeError, ValueError):
+        items = values.ravel().tolist()
+        at = next((n for n, item in enumerate(items) if not _is_number(item)), 0)
         raise TypeError(
-            f"{name} must hold real numbers, with NaN for a gap, got "
-            f"{checks.shown.repr(values.ravel()[:8].tolist())}"
+            f"{name} must hold real numbers, with NaN for a gap, but has "
+            f"{checks.shown.repr(items[at])} at position {at}"
+            + isinstance(items[at], str)
+            * ". If it was read from a file, see decimal, na_values and skiprows of read_csv."
         ) from None
-    if track.ndim != 1:
-        raise ValueError(f"{name} must be a series of one variable, but has shape {track.shape}")
-    if np.isinf(track).any():
+    if (is_infinite := np.isinf(numbers)).any():
         raise ValueError(
-            f"{name} is infinite at position {np.isinf(track).argmax()}; mark a gap with NaN"
+            f"{name} is infinite at position {is_infinite.argmax()}; mark a gap with NaN"
         )
-    return track
+    return numbers
 
 
-def _require_even(name: str, index: Any) -> None:
-    """Refuse a pandas index which shows that rows are missing, repeated or out of order."""
-    if hasattr(index, "asi8") and index.asi8 is not None:
-        times = index.asi8
-    elif index.dtype.kind in "iuf":
-        times = np.asarray(index, dtype=np.float64)
-    else:
-        return
-    if len(spacings := np.diff(times)) == 0:
-        return
-    usual = np.nanmedian(spacings)
-    uneven = ~(np.abs(spacings - usual) <= _JITTER * abs(usual)) | (spacings <= 0)
-    if uneven.any():
-        at = int(uneven.argmax())
+def _is_number(item: Any) -> bool:
+    try:
+        return item is None or float(item) is not None
+    except (TypeError, ValueError):
+        return False
+
+
+def _read_interval(given: object, tracks: list[_Track]) -> float:
+    """Return the interval, from the user or from the indices, which must all agree."""
+    timed = [(t.name, t.times) for t in tracks if t.times and t.times.spacing]
+    timed.sort(key=lambda pair: -len(pair[1].places))
+    if given is None and not timed:
         raise ValueError(
-            f"the index of {name} does not rise evenly: {index[at]} is followed by "
-            f"{index[at + 1]}. Samples must be evenly spaced in time. Sort them, and put NaN where "
-            "one is missing, with asfreq or reindex, in place of dropping it."
+            "interval must be given, since data has no index of numeric times. It is the time "
+            "between two samples, in the unit of time of the model."
         )
+    usual = (timed[0][1].spacing or 0.0) if timed else 0.0
+    interval = usual if given is None else checks.real("interval", given, above=0)
+    for name, times in timed:
+        spacing = times.spacing or 0.0
+        # Rounding of the stamps tells more on a short track.
+        slack = _SAME_INTERVAL + 0.6 / len(times.places)
+        if not math.isclose(spacing, usual, rel_tol=slack):
+            raise ValueError(
+                f"the index of {name} has steps of {spacing:.6g}, but that of {timed[0][0]} has "
+                f"steps of {usual:.6g}; all tracks must have one interval, with NaN in their gaps"
+            )
+        units = (1, 1e3, 1e6, 1e9) if times.is_whole else (1,)
+        agrees = any(math.isclose(spacing, unit * interval, rel_tol=slack) for unit in units)
+        if not (agrees or times.is_count or times is not timed[0][1]):
+            raise ValueError(
+                f"interval={interval:g} contradicts the index of {name}, which has steps of "
+                f"{spacing:.6g}. Leave interval out; or, if the index is in another unit, rescale "
+                "it or pass data.to_numpy()."
+            )
+    return interval
 
 
-def _require_information(tracks: list[Array]) -> None:
-    count = sum(int(np.isfinite(track).sum()) for track in tracks)
+def _require_information(name: str, tracks: list[Array]) -> None:
+    known = [np.isfinite(track) for track in tracks]
+    count = sum(map(np.count_nonzero, known))
     if count < FEWEST_SAMPLES:
-        raise ValueError(f"data has too few samples: {count}, and a fit needs {FEWEST_SAMPLES}")
-    increments = np.concatenate([np.diff(track) for track in tracks])
-    runs = int(np.isfinite(increments[1:] + increments[:-1]).sum())
+        raise ValueError(f"{name} has too few samples: {count}, and a fit needs {FEWEST_SAMPLES}")
     if max(map(len, tracks)) < 4:
         raise ValueError(
-            f"data has {len(tracks)} tracks of at most {max(map(len, tracks))} samples, which are "
-            "too short; each row of an array is one track, so pass a column or the transpose"
+            f"{name} has {len(tracks)} tracks of at most {max(map(len, tracks))} samples, which "
+            "are too short; each row of an array is one track, so pass a column or the transpose"
         )
-    if all(np.nanmin(track) == np.nanmax(track) for track in tracks):
-        raise ValueError("data is constant, so it says nothing of any noise")
+    if not any(np.fmin.reduce(track) < np.fmax.reduce(track) for track in tracks):
+        raise ValueError(f"{name} is constant, so it says nothing of any noise")
+    runs = sum(np.count_nonzero(valid[2:] & valid[1:-1] & valid[:-2]) for valid in known)
     if runs < FEWEST_SAMPLES / 2:
         raise ValueError(
-            f"data has too few samples in a row: only {runs} have both neighbours. If the gaps are "
-            "regular, leave them out and raise interval."
+            f"{name} has too few samples in a row: only {runs} have both neighbours. If the gaps "
+            "are regular, leave them out and raise interval."
         )
-    if np.nanstd(increments) <= 1e-9 * np.nanmean(np.abs(increments)):
-        raise ValueError("data changes at a constant rate; is it the column of times?")
+    increments = np.concatenate([np.diff(track) for track in tracks])
+    low, high = np.fmin.reduce(increments), np.fmax.reduce(increments)
+    if high - low <= 1e-8 * abs(high):
+        raise ValueError(f"{name} changes at a constant rate; is it the column of times?")

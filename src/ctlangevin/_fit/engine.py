@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,14 +37,14 @@ class StepGuess(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Process:
-    """A model's equations, the `name` of what is seen of them, and the user's starts."""
+    """A model's equations, the `names` of what is seen of them, and the user's starts."""
 
     equations: Equations
-    name: str
+    names: tuple[str, ...]
     x0: Mapping[str, Any]
 
     @classmethod
-    def of(cls, system: object, variable: object, x0: object) -> "Process":
+    def of(cls, system: object, variables: Sequence[object], x0: object) -> "Process":
         """Read what the user's model returned."""
         if isinstance(system, ColoredNoise):
             equations = Equations((), {"eps": system}, {}, {}, Traced(Graph(("eps", "t"), (), ())))
@@ -57,7 +57,11 @@ class Process:
             )
         if not isinstance(x0, Mapping):
             x0 = {} if x0 is None else {equations.observables[0]: x0}
-        return cls(*read_number(equations, variable, "fit"), x0)
+        names = []
+        for variable in variables:
+            equations, name = read_number(equations, variable, "fit")
+            names.append(name)
+        return cls(equations, tuple(names), x0)
 
     @property
     def depends_on_time(self) -> bool:
@@ -71,9 +75,12 @@ class Process:
         )
 
     @property
-    def period(self) -> float:
-        """The period in the variable seen: inf if it has none, and 0 if nothing depends on it."""
-        equations, name = self.equations, self.name
+    def periods(self) -> tuple[float, ...]:
+        """The period in each variable seen: inf if it has none, and 0 if nothing depends on it."""
+        return tuple(map(self._period, self.names))
+
+    def _period(self, name: str) -> float:
+        equations = self.equations
         if name in equations.limits:
             return equations.limits[name].period or math.inf
         is_free = (
@@ -108,7 +115,7 @@ class Process:
         return (rows - rows.mean(axis=1, keepdims=True)) / rows.std(axis=1, keepdims=True)
 
     def guess_step(self, near: Array, duration: float) -> StepGuess:
-        """Return the first guess, for trials that start near these values."""
+        """Return the first guess, for trials that start near these values of each channel."""
         if not self.equations.variables:
             limit = min((limit.dt for limit in noise_limits(self.equations)), default=duration)
             return StepGuess(limit / STEPS_IN_A_TIME_SCALE, lambda dt: ())
@@ -127,7 +134,7 @@ class Process:
         seed: int,
         threads: int,
     ) -> Array:
-        """Return a row of `samples` for each start, taken after `warm_up` more have passed."""
+        """Return (channels, starts, `samples`), taken after `warm_up` more have passed."""
         dt, spacings = spacing / substeps, max(samples - 1, 1)
         clock, tolerances = Clock(spacings * spacing, spacings * substeps, dt), guess.tolerances(dt)
         trials = self._request(near, clock.t_end, dt).trials_on(clock, tolerances, seed)
@@ -135,13 +142,15 @@ class Process:
             before = WarmUp(Clock(warm_up * spacing, warm_up * substeps, dt), tolerances)
             trials = dataclasses.replace(trials, warm_up=before)
         steps = np.arange(samples) * substeps
-        job = Job(trials, [Paths((self.name,), steps, spacing=self.equations.units or 1)])
-        return Runner(threads).run(job, "fit").kept[self.name]
+        job = Job(trials, [Paths(self.names, steps, spacing=self.equations.units or 1)])
+        kept = Runner(threads).run(job, "fit").kept
+        return np.stack([kept[name] for name in self.names])
 
     def _request(self, near: Array, duration: float, dt: float | None) -> Request:
         equations, x0 = self.equations, dict(self.x0)
-        if self.name in equations.variables and self.name not in x0 and not equations.units:
-            low, high = equations.reach(self.name)
-            x0[self.name] = np.clip(near, low, math.nextafter(high, -math.inf))
-        options = {"trials": len(near), "dt": dt, "scheme": "rk4", "x0": x0, "threads": 1}
+        for name, starts in zip(self.names, near, strict=True):
+            if name in equations.variables and name not in x0 and not equations.units:
+                low, high = equations.reach(name)
+                x0[name] = np.clip(starts, low, math.nextafter(high, -math.inf))
+        options = {"trials": len(near.T), "dt": dt, "scheme": "rk4", "x0": x0, "threads": 1}
         return Request("fit", equations, duration, options)

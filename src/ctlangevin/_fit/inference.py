@@ -10,21 +10,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .search import information, whitening
+from .search import information
 
-# It keeps nearly redundant statistics from giving weight to rounding.
-RIDGE = 1e-3
-_FLOOR = 1e-3
 _TAIL_SHARE = 0.1
 # The copies are few for a covariance, so it leans on the weights as on this share of them more.
 _PRIOR_SHARE = 0.5
 # In medians of the distance.
 _OUTLIER = 4.0
-
-
-def weights_from(covariance: Array, counts: Array) -> Array:
-    """Return the whitening matrix for a simulated covariance."""
-    return whitening(covariance, RIDGE, _FLOOR / np.sqrt(counts))
 
 
 def typical(misfits: Array, weights: Array) -> Array:
@@ -38,24 +30,29 @@ def typical(misfits: Array, weights: Array) -> Array:
 
 
 class Scatter(NamedTuple):
-    """How far the fit of each typical copy `moves`, and the whitened `residuals` of all."""
+    """How far the fit of each typical copy `moves`, and the whitened `residuals` of all.
+
+    The `solver` turns a change of the statistics into one of the coordinates.
+    """
 
     moves: Array
     residuals: Array
+    solver: Array
 
     @classmethod
-    def of(cls, misfits: Array, weights: Array, slopes: Array) -> "Scatter":
-        """Fit each copy."""
-        whitened, usual = weights @ slopes, typical(misfits, weights)
+    def of(cls, misfits: Array, weights: Array, test: Array, slopes: Array) -> "Scatter":
+        """Fit each copy by the `weights`, and whiten what is left by those of the `test`."""
+        whitened, usual = weights @ slopes, typical(misfits, test)
         solver = np.linalg.solve(information(whitened), whitened.T) @ weights
         deviations = misfits - usual.mean(axis=0)
-        residuals = (deviations - deviations @ solver.T @ slopes.T) @ weights.T
-        return cls((usual - usual.mean(axis=0)) @ solver.T, residuals)
+        residuals = (deviations - deviations @ solver.T @ slopes.T) @ test.T
+        return cls((usual - usual.mean(axis=0)) @ solver.T, residuals, solver)
 
     def stretched(self, axes: Array, factors: Array) -> "Scatter":
         """Return the scatter with its moves longer by a factor along each orthogonal axis."""
         directions = axes / np.linalg.norm(axes, axis=1)[:, None]
-        return self._replace(moves=(self.moves @ directions.T * factors) @ directions)
+        stretch = directions.T * factors @ directions
+        return self._replace(moves=self.moves @ stretch, solver=stretch @ self.solver)
 
     @property
     def outliers(self) -> float:

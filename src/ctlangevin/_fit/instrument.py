@@ -32,7 +32,8 @@ class Instrument:
     ) -> None:
         self._observe, self.oversampling, self._extra, self._margin = observe, 1, 0, 0
         if observe is not None:
-            count = len(self._observed(np.resize(values, _TRIAL_LENGTH), settings))
+            trial = values[:, np.arange(_TRIAL_LENGTH) % values.shape[1]]
+            count = self._observed(trial, settings).shape[1]
             if not 0 < count < 2 * _TRIAL_LENGTH - 1:
                 raise ValueError(
                     f"observe must return a series that is no denser than the one it is given, but "
@@ -47,32 +48,34 @@ class Instrument:
         return (readings + self._extra) * self.oversampling
 
     def read(
-        self, paths: Array, readings: int, settings: Mapping[str, float], noise: float, seed: int
+        self, paths: Array, readings: int, settings: Mapping[str, float], noise: Array, seed: int
     ) -> Array:
-        """Return this many readings of each path."""
+        """Return this many readings of each path. `noise` has a size for each channel."""
         if self._observe is not None:
-            series = np.empty((len(paths), readings))
-            for row, path in zip(series, paths, strict=True):
+            series = np.empty((*paths.shape[:2], readings))
+            for row, path in zip(series.swapaxes(0, 1), paths.swapaxes(0, 1), strict=True):
                 observed = self._observed(path, settings)
-                kept = observed[self._margin : self._margin + readings]
-                if len(kept) < readings or not np.isfinite(kept).all():
+                kept = observed[:, self._margin : self._margin + readings]
+                if kept.shape[1] < readings or not np.isfinite(kept).all():
                     raise ValueError(
                         "observe must return finite values, and as many for each series of a length"
                     )
                 row[:] = kept
             paths = series
-        if noise:
-            paths += noise * _normals(seed, paths.shape)
+        if noise.any():
+            paths += noise[:, None, None] * _normals(seed, paths.shape)
         return paths
 
     def _observed(self, path: Array, settings: Mapping[str, float]) -> Array:
         assert self._observe is not None
-        observed = np.asarray(self._observe(path, **settings))
-        if observed.ndim != 1 or observed.dtype.kind not in "biuf":
+        observed = np.asarray(self._observe(path[0] if len(path) == 1 else path.T, **settings))
+        columns = () if len(path) == 1 else (len(path),)
+        if not observed.ndim or observed.shape[1:] != columns or observed.dtype.kind not in "biuf":
+            kind = f"table with {len(path)} columns" if columns else "series"
             raise TypeError(
-                f"observe must return a series of numbers, got {checks.shown.repr(observed)}"
+                f"observe must return a {kind} of numbers, got {checks.shown.repr(observed)}"
             )
-        return observed
+        return observed.reshape(len(observed), len(path)).T
 
 
 # A search asks for the same ones many times over.

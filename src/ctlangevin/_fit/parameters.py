@@ -30,7 +30,7 @@ def read_bounds(bounds: object, start: Mapping[str, float]) -> Array:
         raise TypeError(
             f"bounds must map names to pairs (low, high), got {checks.shown.repr(bounds)}"
         )
-    ends = {name: (0.0 if name == NOISE else -math.inf, math.inf) for name in start}
+    ends = {name: (0.0 if name.startswith(NOISE) else -math.inf, math.inf) for name in start}
     for name, pair in bounds.items():
         checks.choice("a name in bounds", name, start)
         if np.shape(pair) != (2,):

@@ -7,13 +7,14 @@ the axes of the ellipsoid of errors.
 
 import dataclasses
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from .._types import Array
-from .experiment import Experiment, Sample
+from .experiment import FAILURES, Experiment, Sample
 from .model import RefusedError
 from .parameters import Space
 
@@ -24,11 +25,17 @@ _PRIOR = 1e-4
 _MOST_ITERATIONS = 30
 # After a move of three errors or less, the next would be lost in the noise.
 _SMALL_GAIN = 9.0
+# Of the data's size.
+SEARCH_COPIES = 6
+_FINEST = 0.2
 
 
-def whitening(covariance: Array, ridge: float, floor: Array) -> Array:
-    """Return the matrix that puts statistics in units of their errors, and decorrelates them."""
-    full = covariance + np.diag(ridge * np.diag(covariance) + floor**2)
+def whitening(covariance: Array, added: Array) -> Array:
+    """Return the matrix that puts statistics in units of their errors, and decorrelates them.
+
+    Each has an `added` variance of its own.
+    """
+    full = covariance + np.diag(added)
     errors = np.sqrt(np.diag(full))
     factor = np.linalg.cholesky(full / np.outer(errors, errors))
     return scipy.linalg.solve_triangular(factor, np.diag(1 / errors), lower=True)
@@ -44,6 +51,15 @@ def axes_of(slopes: Array, reach: float) -> Array:
     _, sizes, directions = np.linalg.svd(slopes, full_matrices=False)
     widest = _WIDEST_SECANT / np.abs(directions).max(axis=1)
     return directions * np.minimum(reach / np.maximum(sizes, 1e-100), widest)[:, None]
+
+
+def resolution_of(experiment: Experiment, sample: Sample) -> float:
+    """Return the share of its usual lengths that a search takes: less, if the sample allows.
+
+    The errors of a short series are so wide that the statistics bend within a few of them.
+    """
+    copies = sample.copies * sample.size / experiment.statistics.samples
+    return min(max(math.sqrt(SEARCH_COPIES / copies), _FINEST), 1)
 
 
 class Spot(NamedTuple):
@@ -88,12 +104,15 @@ class Objective:
         limit = max(2 * np.median(distances), math.sqrt(len(centre)) / share)
         return centre + (misfits - centre) * (limit / np.maximum(distances, limit))[:, None]
 
-    def reach(self, origin: Array, target: Array) -> tuple[Array, Array | None]:
+    def reach(
+        self, origin: Array, target: Array, is_far: bool = False
+    ) -> tuple[Array, Array | None]:
         """Return the nearest point to the target that lies within bounds, and the misfit there."""
         while True:
             target = np.clip(target, *self.space.bounds)
             try:
-                values, is_far = self.space.values(target), np.abs(target - origin).max() > _FAR
+                values = self.space.values(target)
+                is_far = is_far or np.abs(target - origin).max() > _FAR
                 misfits = self.experiment.try_misfits(values, self.sample, is_far=is_far)
                 return target, None if misfits is None else self._mean(misfits)
             except RefusedError:
@@ -152,28 +171,41 @@ class Objective:
             damping = max(10 * damping, 1e-3)
         return None, damping
 
-    def descend(self, point: Array, slopes: Array, adapts: bool = False) -> Spot | None:
+    def descend(
+        self,
+        point: Array,
+        slopes: Array,
+        adapts: bool = False,
+        is_pointless: Callable[[Spot], bool] = lambda spot: False,
+    ) -> Spot | None:
         """Return the bottom of the valley around a point, or None if the model fails there.
 
-        `slopes` are any from nearby, to choose the first secants by.
+        `slopes` are any from nearby, to choose the first secants by. The descent ends early
+        where going on `is_pointless`.
         """
-        damping, spot = 1e-4, None
+        damping, spot, resolution = 1e-4, None, resolution_of(self.experiment, self.sample)
         for _ in range(_MOST_ITERATIONS):
             self.space.move_to(point)
-            has_changed = adapts and self.experiment.follow(self.space.values(point))
+            try:
+                has_changed = adapts and self.experiment.follow(self.space.values(point))
+            except FAILURES:
+                break
+            if spot and (is_pointless(spot) or self.experiment.is_too_fast):
+                break
             if has_changed or spot is None:
                 _, misfit = self.reach(point, point)
                 if misfit is None:
                     break
                 spot = Spot(point, misfit, slopes)
             distance = self.distance(spot.misfit)
-            axes = axes_of(self.weights @ spot.slopes, max(5.0, 0.15 * math.sqrt(distance)))
+            reach = max(5 * resolution, 0.15 * math.sqrt(distance))
+            axes = axes_of(self.weights @ spot.slopes, reach)
             spot = spot._replace(slopes=self.slopes(spot, axes)[0])
             is_undamped = damping < 1e-3
-            better, damping = self.improve(spot, damping, 1 + 0.02 * distance)
+            better, damping = self.improve(spot, damping, (1 + 0.02 * distance) * resolution)
             if better is None:
                 break
             spot, point = better, better.point
-            if distance - self.distance(spot.misfit) < _SMALL_GAIN and is_undamped:
+            if distance - self.distance(spot.misfit) < _SMALL_GAIN * resolution**2 and is_undamped:
                 break
         return spot

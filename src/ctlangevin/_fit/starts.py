@@ -58,14 +58,15 @@ def probe(
     return units, slopes
 
 
-def exchanges(objective: Objective, spot: Spot) -> list[tuple[float, Array]]:
+def exchanges(objective: Objective, spot: Spot, weights: Array) -> list[tuple[float, Array]]:
     """Return the points at which two parameters have changed places, nearest to the data first.
 
     Two rates, or a rate and a time, can often do so with little effect on the series but for its
-    size. So the distance that goes with each point is that of series scaled to the data.
+    size. So the distance that goes with each point is that of series scaled to the data. Only
+    those count that differ by more than the errors under these `weights`.
     """
     experiment, space = objective.experiment, objective.space
-    slopes = objective.weights @ spot.slopes
+    slopes = weights @ spot.slopes
     errors = np.sqrt(np.diag(np.linalg.inv(information(slopes))))
     found = []
     # A parameter that may be zero has no size to give to another, and its inverse is arbitrary.

@@ -57,6 +57,9 @@ LAYOUTS: dict[str, Layout] = {
         *("names", "values", "covariance", "p_value", "warnings", "samples", "seed", "dt", "name"),
         curves="_curves",
         wanders="_wanders",
+        channels="_channels",
+        misfits="_misfits",
+        robust_covariance="_robust_covariance",
     ),
     "RarePassage": _result(
         "RarePassage", "seed", "dt", "replicas", "steps", mean="_mean", caveat="_caveat"

@@ -19,6 +19,7 @@ from .._graph.derivatives import differentiate
 from .._graph.graph import Graph, GraphBuilder
 from .._graph.symbols.recording import UntraceableError
 from .._graph.symbols.symbol import node_of, symbols
+from .._types import Array
 from .base import Result
 
 # A part of an error: the run that it comes from, the statistic of that run, and its signed size.
@@ -41,7 +42,8 @@ class Estimate(Result):
     """A value and its error. ``float(estimate)`` gives the value.
 
     Arithmetic and NumPy's functions carry the error to first order. Estimates of different runs
-    are independent. Two of one run may be correlated in any way, so their errors add in full.
+    are independent. Two of one run may be correlated in any way, so their errors add in full, but
+    the parameters of a `Fit` carry their covariance. Rounding keeps the error.
     Comparisons use the value, but two estimates are equal only if their errors are too.
 
     Attributes
@@ -80,7 +82,7 @@ class Estimate(Result):
 
     def _error_parts(self) -> tuple[Part, ...]:
         # A copy with another error is an estimate of its own.
-        if self._parts and _total_error(self._parts) == self.error:
+        if self._parts and math.isclose(_total_error(self._parts), self.error, rel_tol=1e-9):
             return self._parts
         return ((self._run(), f"{self.value!r} {self.error!r}", self.error),)
 
@@ -98,6 +100,16 @@ class Estimate(Result):
 
     def __abs__(self) -> Estimate:
         return -self if self.value < 0 else self
+
+    def __round__(self, ndigits: int | None = None) -> Estimate:
+        value = round(self.value, ndigits or 0)
+        return replace(self, value=value, _parts=self._error_parts())
+
+    def round(self, decimals: int = 0, out: None = None) -> Estimate:
+        """Return the estimate with its value rounded, and its error as it is."""
+        if out is not None:
+            raise TypeError("an Estimate cannot be rounded into out; pass its value")
+        return self.__round__(decimals)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **keywords: Any) -> Any:
         if method != "__call__" or keywords:
@@ -154,6 +166,21 @@ class Estimate(Result):
         return f"Estimate({self})"
 
 
+def correlated(values: Array, covariance: Array) -> list[Estimate]:
+    """Return estimates whose errors are sums of shared, independent parts, with this covariance."""
+    errors = np.sqrt(np.diag(covariance))
+    if not (np.isfinite(covariance).all() and errors.all()):
+        return [Estimate(value, error) for value, error in zip(values, errors, strict=True)]
+    sizes, directions = np.linalg.eigh(covariance / np.outer(errors, errors))
+    shares = errors[:, None] * directions * np.sqrt(np.maximum(sizes, 0))
+    # Each part stands as a run of its own, since those of different runs add in quadrature.
+    key = hashlib.sha256(values.tobytes() + covariance.tobytes()).hexdigest()[:16]
+    return [
+        Estimate(value, error, _parts=tuple((f"{key} {n}", "", size) for n, size in enumerate(row)))
+        for value, error, row in zip(values, errors, shares.tolist(), strict=True)
+    ]
+
+
 def _total_error(parts: Iterable[Part]) -> float:
     by_run: dict[str, float] = defaultdict(float)
     for run, _, size in parts:
@@ -183,7 +210,8 @@ def _propagated(ufunc: np.ufunc, *operands: Any) -> Estimate:
         if isinstance(operand, Estimate):
             # The size of a value has a kink at zero, and as much error there as anywhere.
             is_kink = ufunc in (np.absolute, np.fabs) and not operand.value
-            factor = 1.0 if is_kink else float(slope.evaluate(*values)[0])
+            # NumPy rounds an array of estimates by way of rint.
+            factor = 1.0 if is_kink or ufunc is np.rint else float(slope.evaluate(*values)[0])
             for run, statistic, size in operand._error_parts():
                 sizes[run, statistic] += factor * size if size else 0.0
     parts = tuple((run, statistic, size) for (run, statistic), size in sizes.items())
