@@ -20,7 +20,7 @@ MAY_IMPORT = {
     "_diagnostics": RUNNING,
     "_simulation": {*RUNNING, "_step_size", "_diagnostics"},
     "_fit": {*RUNNING, "_step_size", "_simulation"},
-    "_rare": {*RUNNING, "_step_size", "_diagnostics", "_simulation", "_sweep"},
+    "_rare": {*RUNNING, "_step_size", "_diagnostics", "_simulation", "_sweep", "_theory"},
     "_theory": RESULTS,
     "_sweep": {*RESULTS, "_engine"},
     "_paper": {*RESULTS, "_simulation", "_theory"},

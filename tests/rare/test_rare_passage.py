@@ -110,11 +110,9 @@ def test_noises_that_jump_against_the_solver(noise, psi):
 
 
 @pytest.mark.slow
-def test_a_kick_too_rare_to_be_met_warns():
-    system = ct.System(
-        lambda x, xi, kick: xi + kick - x, xi=ct.White(2**0.5), kick=ct.Shot(1e-5, 9)
-    )
-    found = rare(system, 5.5, dt=0.05)
+def test_a_kick_too_rare_to_be_met_warns_where_it_cannot_be_forced():
+    noises = {"xi": ct.White(2**0.5), "kick": ct.Shot(1e-5, 9)}
+    found = rare(ct.Network(lambda x, xi, kick: xi + kick - x, 1, **noises), 5.5, dt=0.05)
     with pytest.warns(ct.AccuracyWarning, match="one large jump"):
         assert found.mean.error == np.inf
 
@@ -175,10 +173,10 @@ def test_the_bias_of_a_coarse_step_is_measured(monkeypatch):
 
 
 @pytest.mark.slow
-def test_a_guide_that_ignores_the_velocity_warns():
-    # It may even lose its way so badly that it is refused.
-    with pytest.raises((ct.AccuracyWarning, ValueError), match="leave out the guide"):
-        _ = rare(inertial(0.2, 16), 0.5, x0=-1, guide="x", dt=0.1).mean
+def test_a_guide_that_ignores_the_velocity_is_made_up_for():
+    # Kramers' turnover formula, as above, gives 4.3e7.
+    found = rare(inertial(0.2, 16), 0.5, x0=-1, guide="x", dt=0.1)
+    assert_within(found.mean, 4.3e7, bias=0.05)
 
 
 def test_a_guide_of_the_user():
@@ -193,7 +191,9 @@ def test_a_guide_of_the_user():
 def test_a_second_well_warns(tilt, level, cause):
     system = ct.Langevin(lambda x: tilt - np.sin(x), psi=0.6, bounds=(-8 if tilt else -2, np.inf))
     found = rare(system, level, dt=0.2)
-    with pytest.warns(ct.AccuracyWarning, match=f"not become steady.*second well {cause}"):
+    with pytest.warns(
+        ct.AccuracyWarning, match=f"not become steady.*second well {cause}.*mean_passage_time"
+    ):
         _ = found.rate
 
 

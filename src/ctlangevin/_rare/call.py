@@ -14,15 +14,20 @@ from .._compiler.clock import Clock
 from .._diagnostics.caveats import passage_caveat
 from .._engine.progress import ProgressBar
 from .._engine.request import Request
+from .._errors import NotApplicableError
 from .._model.equations import Equations
 from .._model.systems import System, equations_of
 from .._results.estimate import Estimate
 from .._results.rare_passage import RarePassage
 from .._simulation.measures import Observable, read_variable
 from .._simulation.passage.moving import MovingLevel
-from .._simulation.passage.target import read_target
+from .._simulation.passage.target import Target, read_target
 from .._step_size.given import given_clock, warn_if_coarse
+from .._theory.dynamics.flow import Flow
+from .._theory.fokker_planck.jumps.jumping import Jumping
+from .._theory.problem import jumps_in, require_solvable, require_steady
 from .._types import Path, Progress, Real, Scheme, Seed, Start, Step
+from .assumptions import prepare
 from .features import acting_on
 from .first_step import ends_in_reach, first_step
 from .job import Goal
@@ -30,7 +35,7 @@ from .measure import measure
 from .period import period_of_drives
 from .pilot import Pilot
 from .stages import Stages
-from .unseen import has_heavy_jumps, unseen_caveat
+from .unseen import unseen_caveat
 
 # The coarsest step, over the longest that can follow the system at all.
 _COARSEST = 0.25
@@ -57,8 +62,8 @@ def rare_passage(
     """Find the mean time of a passage that is too rare to wait for, by splitting trials.
 
     Trials that get near the level are split into walkers of less weight, and those that fall back
-    are merged. The rate is the weight that arrives in a unit of time, once that is steady. Any
-    drives must be constant or periodic.
+    are merged. The rate is the weight that arrives in a unit of time, once that is steady. Events
+    too rare to be met are forced, at a lower weight. Any drives must be constant or periodic.
 
     Parameters
     ----------
@@ -123,11 +128,9 @@ def rare_passage(
     trials = request.trials_on(clock, (), request.seed)
     longest = given or _COARSEST * guess.limit.dt
     with contextlib.closing(ProgressBar("rare_passage", progress)) as bar:
-        stages = Stages(trials, request.runner, goal, guess, bar)
-        pilot = Pilot(stages, longest, is_given=bool(given), interval=longest)
-        if not (has_heavy_jumps(equations) and pilot.wait_for_arrivals()):
-            pilot.explore()
-            pilot.look_behind()
+        stages = Stages(trials, request.runner, goal, guess, bar, longest)
+        pilot = Pilot(stages, aim, is_given=bool(given), interval=longest)
+        prepare(pilot)
         finest, bias, steps_tried, caveat = measure(pilot, aim)
         if bar.is_due:
             bar.show(1)
@@ -136,6 +139,7 @@ def rare_passage(
     metadata |= {"steps_tried": steps_tried}
     time = float(np.exp(finest.log_time))
     unseen = unseen_caveat(stages, finest, time, aim)
+    caveat = unseen or caveat
     error = math.inf if pilot.doubt or unseen else time * math.hypot(finest.error, bias)
     return RarePassage(
         seed=trials.seed,
@@ -143,9 +147,21 @@ def rare_passage(
         replicas=len(finest),
         steps=stages.steps,
         _mean=Estimate(time, error, _metadata=metadata),
-        _caveat=unseen or caveat,
+        _caveat=caveat and caveat.rstrip(".") + _solver_advice(system, target),
         _metadata=metadata,
     )
+
+
+def _solver_advice(system: System, target: Target) -> str:
+    """Name the solver, if it takes this passage."""
+    try:
+        require_steady(require_solvable(system, "", takes_jumps=True), "", "")
+        if jumps_in(system._equations):
+            Jumping.of(Flow.of(system))
+    except NotApplicableError:
+        return ""
+    is_plain = target.name == system._equations.variables[0] and not target.moves
+    return ". mean_passage_time solves this system without sampling." if is_plain else ""
 
 
 def _refuse(options: dict[str, Any]) -> None:

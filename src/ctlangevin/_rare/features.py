@@ -8,6 +8,7 @@ from .._graph.graph import inputs_of
 from .._model.equations import Equations
 from .._tracing.functions import Traced
 from .._types import Array
+from .forcing.rewriting import Forcing
 
 # A delayed variable is seen at these shares of its lag.
 _TAPS = (0.25, 0.5, 0.75, 1.0)
@@ -21,30 +22,43 @@ def acting_on(equations: Equations, watched: str) -> tuple[str, ...]:
     One that only follows, such as a count of the work done, may drift for ever and do no harm.
     """
     others = tuple(name for name in equations.observables if name != watched)
-    rates, measure = equations.rates, equations.measures.get(watched)
-    noises = [*equations.colored.values(), *equations.white.values()]
-    has_jumps = equations.resets or not all(noise._traits.is_continuous for noise in noises)
-    if has_jumps or equations.links or not isinstance(rates, Traced):
-        return others
-    if measure and not isinstance(measure, Traced):
+    rates = equations.rates
+    if equations.links or not isinstance(rates, Traced):
         return others
     sources = {name: {delay.name} for name, delay in equations.delays.items()}
     for name, output in zip(equations.variables, rates.graph.outputs, strict=True):
         sources[name] = inputs_of(rates.graph.pruned([output]))
-    found = inputs_of(measure.graph) if isinstance(measure, Traced) else {watched}
+    for found_in in equations.functions("event rate", "measure"):
+        sources.setdefault(found_in.owner, set()).update(found_in.reads)
+    for _, owner, reset, inputs in equations.functions("reset"):
+        if not isinstance(reset, Traced):
+            return others
+        for name, output in zip(equations.variables, reset.graph.outputs, strict=True):
+            end = reset.graph.nodes[output]
+            if end.operation != "input" or inputs[int(end.value)] != name:
+                sources[name] |= {owner, *inputs_of(reset.graph.pruned([output]))}
+    sources |= {name: {*parts} for name, parts in equations.integrals.items()}
+    found = {watched}
     while new := set().union(*(sources.get(name, ()) for name in found)) - found:
         found |= new
     return tuple(name for name in others if name in found)
 
 
 def features_of(
-    job: Job, batch: Batch, watched: str, others: tuple[str, ...], period: float
+    job: Job,
+    batch: Batch,
+    watched: str,
+    others: tuple[str, ...],
+    period: float,
+    forcing: Forcing | None,
 ) -> Array:
     """Return them, shaped (features, walkers). A network is described by its units' moments."""
     limits = job.trials.equations.limits
     own = [batch.state[job.row_of(watched)]]
     for name in others:
         values = batch.state[job.row_of(name)]
+        if forcing and name in forcing.pulses:
+            values = values + batch.state[job.row_of(forcing.pulses[name])]
         if turn := name in limits and limits[name].period:
             own += [np.cos(2 * np.pi / turn * values), np.sin(2 * np.pi / turn * values)]
         else:

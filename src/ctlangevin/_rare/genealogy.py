@@ -11,13 +11,13 @@ from .._engine.ledger import Batch
 from .._types import Array, Integers
 from .features import PHASES
 from .guide import Guide
-from .job import Goal, Plan, Splitter
+from .job import HANDICAP, Goal, Plan, Splitter
 from .strata import Ranking, Strata
 
 _SNAPSHOTS_IN_PART = 16
 _SAMPLES = 4000
-# A rank by nearness counts as if this many times the weight were ahead, so that the guide leads.
-_NEARNESS = 3
+# Features that differ by less than this share of what the far ones do are the same.
+_ALIKE = 1e-3
 # In each fit, this share of a walker's worth comes from its descendants' own fates, and the rest
 # from the former fit. The first is unbiased, and the later ones have less noise.
 _TRUST = (1.0, 0.5)
@@ -66,10 +66,18 @@ class Recorder(Splitter):
         is_alive = arrays["survival"] > 0
         tail = ranking.unsorted(ranking.tail / ranking.tail[:, -1:]) - weights / 2
         elapsed = step - self.last_resampling(step)
-        age = np.where(tail < 0.5, arrays["age"] + elapsed * plan.dt, 0).take(parents)
+        is_ahead, is_plain = tail < 0.5, weights > 0
+        if plan.forcing:
+            # With no other noise, a walker that has come back to rest may keep its rank for ever.
+            features = self.features(job, batch)
+            apart = np.abs(features - features[..., -1:])
+            is_ahead &= (apart > _ALIKE * np.sort(apart)[..., [-plan.walkers // 8]]).any(axis=1)
+            # A forced event changes a walker's rarity at once, however short the interval.
+            is_plain &= self.by_replica(job, self.rows_in(batch)["credited at"]) < step
+        age = np.where(is_ahead, arrays["age"] + elapsed * plan.dt, 0).take(parents)
         arrays["age"], arrays["ancestor"] = age, arrays["ancestor"].take(parents)
         if step > plan.part_steps:
-            change = np.where(weights > 0, self.strata.rarity_of(tail) - self.strata.rarity, 0)
+            change = np.where(is_plain, self.strata.rarity_of(tail) - self.strata.rarity, 0)
             is_old = age > plan.part_steps * plan.dt
             gaps = np.where(weights > 0, np.minimum(*self.gaps(job, batch)), 0)
             arrays["looks"] += is_alive
@@ -91,13 +99,14 @@ class Recorder(Splitter):
                 arrays["ancestors"][:, at] = arrays["ancestor"] * is_alive[:, None]
                 arrays["ancestor"][:] = np.arange(plan.walkers)
 
-    def rank(self, job: Job, batch: Batch, guide: Array, weights: Array) -> Ranking:
+    def rank(self, job: Job, batch: Batch, guide: Array, weights: Array, carried: Array) -> Ranking:
         """Credit the ancestors, and put the walkers in order.
 
         A guide knows nothing beyond the former front, and may fall off there. So while an end is
         sought, a walker takes the better of its ranks by the guide and by nearness.
         """
-        arrays, floor, ranking = batch.arrays, self.plan.floor, Ranking.of(guide, weights)
+        arrays, floor = batch.arrays, self.plan.floor
+        ranking = super().rank(job, batch, guide, weights, carried)
         at, is_alive = (batch.step - 1) // self.spacing, weights.any(axis=1, keepdims=True)
         places = arrays["ancestor"] + np.arange(0, weights.size, weights.shape[1])[:, None]
 
@@ -108,14 +117,14 @@ class Recorder(Splitter):
         arrivals = self.by_replica(job, self.rows_in(batch)["arrival"])
         for end in self.goal.ends:
             arrived = np.flatnonzero((weights == 0) & (np.signbit(arrivals) != end))
-            gained = self.strata.weights[arrived % self.plan.walkers]
+            gained = carried[np.divmod(arrived, self.plan.walkers)]
             arrays["gained"][:, at, end] += summed(places.take(arrived), gained)
         if not self.seeks:
             return ranking
         gaps, tail = self.gaps(job, batch), ranking.unsorted(ranking.tail)
         for end in self.goal.ends:
             near = Ranking.of(-gaps[end], weights)
-            tail = np.minimum(tail, _NEARNESS * near.unsorted(near.tail))
+            tail = np.minimum(tail, HANDICAP * self.tail_of(job, batch, near, weights))
             # The front is the nearest `floor` of the weight, with a soft edge.
             shares = np.diff(-(floor**2) / (near.tail + floor), prepend=-floor, axis=1)
             arrays["front"][:, at, end] += summed(places.take(near.order), shares)

@@ -8,7 +8,6 @@ import numpy as np
 import scipy
 
 from .._compiler.parts import Parts
-from .._graph.graph import inputs_of
 from .._model.drives import Pulse, Sampled, drive_at
 from .._model.equations import Equations
 from .._tracing.functions import Function, Traced
@@ -36,13 +35,16 @@ def period_of_drives(equations: Equations) -> float:
             raise _refusal(f"{name} is a {type(drive).__name__}")
         if isinstance(drive, Function):
             sources[f"the drive {name}"] = functools.partial(_drive_signal, drive)
-    functions = [equations.rates, *equations.measures.values()]
-    graphs = [function.graph for function in functions if isinstance(function, Traced)]
-    is_known = len(graphs) == len(functions) and not equations._has_calls
-    graphs += [link.operand for link in equations.links.values() if link.operand]
-    at_probes = functools.partial(_outputs, equations, functions)
-    has_time = any("t" in inputs_of(graph) for graph in graphs)
-    if has_time or (not is_known and np.ptp(at_probes(np.logspace(-15, 15, 256)), axis=1).any()):
+    for schedule in equations.functions("schedule"):
+        raise _refusal(f"{schedule.owner} is reset at given times")
+    timed = [
+        found for found in equations.functions() if found.role != "drive" and "t" in found.reads
+    ]
+    at_probes = functools.partial(_outputs, equations)
+    # One that could not be traced may take t and not use it.
+    if any(isinstance(found.function, Traced) for found in timed) or (
+        timed and np.ptp(at_probes(np.logspace(-15, 15, 256)), axis=1).any()
+    ):
         sources["the dependence on t"] = at_probes
     if not sources:
         return 0.0
@@ -67,7 +69,9 @@ def _drive_signal(drive: Function, t: Array) -> Array:
         return np.nan_to_num(drive_at(drive, t)[None], posinf=1e100, neginf=-1e100)
 
 
-def _outputs(equations: Equations, functions: list[Function], t: Array) -> Array:
+def _outputs(equations: Equations, t: Array) -> Array:
+    functions = [found.function for found in equations.functions("rates", "measure")]
+    of_events = [*equations.functions("event rate", "reset")]
     shape = (len(t), equations.units or 1)
     signals = []
     for probe in _PROBES:
@@ -78,6 +82,9 @@ def _outputs(equations: Equations, functions: list[Function], t: Array) -> Array
         values = with_links(equations.links, equations.units, values | {"t": t[:, None]})
         with np.errstate(all="ignore"):
             outputs = Parts(equations, 0.0).outputs(values, functions)
+            for found in of_events:
+                arguments = (np.broadcast_to(values.get(n, 0.37), shape) for n in found.inputs)
+                outputs = [*outputs, *found.function.evaluate(*arguments)]
             signals += [np.broadcast_to(output, shape).max(axis=1) for output in outputs]
     return np.nan_to_num(signals, posinf=1e100, neginf=-1e100)
 

@@ -13,9 +13,11 @@ import numpy as np
 
 from .._sweep.remote import one_blas_thread
 from .._types import Array, Json
+from .forcing.rewriting import Forcing, can_be_forced, forcing_of
 from .genealogy import Recorder, learn_guide, snapshot_spacing
 from .guide import Guide
 from .job import Plan, Splitter
+from .settling import Settling
 from .stages import Kept, Stages
 from .strata import Strata
 
@@ -29,13 +31,18 @@ _FLOOR_SHARE = 0.1
 _JITTER = 1.0
 # A part of a run lasts this many times the age of the leading walkers.
 _AGES_IN_PART = 3.5
-_FEWEST_RESAMPLINGS, _MOST_RESAMPLINGS, _MOST_STEPS = 32, 2**11, 2**17
+FEWEST_RESAMPLINGS, _MOST_RESAMPLINGS, _MOST_STEPS = 32, 2**11, 2**17
 _MOST_STAGES = 40
 _USUAL_DEPTH = 30
 # A part of the mean time that is this small needs no steady rate.
 _NEGLIGIBLE = 1e-3
 # Without splitting, of a replica's walkers in a part of the run.
 _FEWEST_ARRIVALS = 6
+_AGES_IN_MEMORY = 2
+_LEAST_STEPS_IN_AGE = 8
+# Events are forced down to this share of the rate at which the floor's weight is renewed.
+_FORCED_SHARE = 0.03
+_CROWDING = 3
 _ONE_FIT = threading.Lock()
 
 
@@ -60,38 +67,91 @@ class _Front(NamedTuple):
 
 @dataclass
 class Pilot:
-    """What is known so far. The steps are at most `longest`, or just that if it `is_given`.
+    """What is known so far. The steps are the longest of the stages, if that `is_given`.
 
     `settling` is the time that the bulk needs to forget its start, and `age` that in which a walker
-    gets from there to the front. `doubt` says why the rate may never become steady.
+    gets from there to the front. `doubt` says why the rate may never become steady. `scouts` and
+    `lead_in` are as in a `Plan`.
     """
 
     stages: Stages
-    longest: float
+    tolerance: float
     is_given: bool
     interval: float
     settling: float = 0.0
     age: float = 0.0
     floor: float = _FIRST_FLOOR
     crowd: int = 1
+    features: int = 1
     guide: Guide | None = None
     rate: float = 0.0
     doubt: str = ""
     count: int = 0
+    plain: Settling = Settling(0.0, False, True, 0)  # noqa: RUF009 (it is immutable)
+    scouts: tuple[tuple[int, int], ...] = ()
+    lead_in: float = 0.0
+    longest_interval: float = math.inf
 
     def plan(self, parts: int) -> Plan:
         """Return the plan for what is known."""
-        dt, period = self.longest, self.stages.goal.period
+        dt, period = self.stages.longest, self.stages.goal.period
         if not self.is_given:
             dt = self.interval / math.ceil(self.interval / dt)
-        span = max(self.settling, _AGES_IN_PART * self.age, _FEWEST_RESAMPLINGS * self.interval)
+        span = max(self.settling, _AGES_IN_PART * self.age, FEWEST_RESAMPLINGS * self.interval)
         if period:
             dt = period / math.ceil(period / dt * (1 - 1e-9))
         every = max(round(self.interval / dt), 1)
         unit = round(period / dt) or every
         walkers = 64 * math.ceil(_WALKERS_FOR_A_FOLD * math.log1p(1 / self.floor) / 64) * self.crowd
         steps = unit * math.ceil(span / dt / unit)
-        return Plan(dt, every, steps, parts, walkers, self.floor, self.guide)
+        walkers += 64 * (len(self.scouts) * walkers // 256)
+        plan = Plan(dt, every, steps, parts, walkers, self.floor, self.guide)
+        # A forced event is remembered for as long as it takes to lead to the level.
+        memory = max(_AGES_IN_MEMORY * self.age, FEWEST_RESAMPLINGS / 2 * self.interval)
+        forcing = self._forcing(1 / memory, dt)
+        return replace(
+            plan, scouts=self.scouts, forcing=forcing, memory=memory, lead_in=self.lead_in
+        )
+
+    def _forcing(self, often: float, dt: float) -> Forcing | None:
+        trials, goal = self.stages.trials, self.stages.goal
+        watched, least = (goal.watch.name, goal.guide or ""), _FORCED_SHARE * self.floor * often
+        return forcing_of(trials.equations, self.stages.start, watched, often, least, dt)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a part of a run is over before the trials have settled."""
+        plan = self.plan(1)
+        return self.plain.is_settled and self.plain.time > plan.clock.t_end
+
+    @property
+    def can_outlast(self) -> bool:
+        """Whether a part can be made as long as the trials take to settle."""
+        return not self._is_too_long(replace(self, settling=self.plain.time).plan(1))
+
+    def _is_too_long(self, plan: Plan) -> bool:
+        # A higher barrier takes more resamplings to climb, though it has no second well.
+        most = _MOST_RESAMPLINGS * max(-math.log(self.floor) / _USUAL_DEPTH, 1)
+        return plan.part_steps > min(most * plan.every, _MOST_STEPS)
+
+    def outlast(self) -> bool:
+        """Make the parts as long as the trials take to settle, if they can be, and replan."""
+        if not self.can_outlast:
+            return False
+        self.settling = self.plain.time
+        self.explore()
+        return True
+
+    def mend(self) -> None:
+        """Change the plan, whose replicas have proved erratic."""
+        if self.is_slow:
+            # Each replica has its own value of what is slow, and that matters.
+            if not self.outlast():
+                self.doubt = slow_variable(self.plain.time)
+            return
+        self.crowd *= _CROWDING
+        if self.guide:
+            self.learn()
 
     def explore(self) -> None:
         """Run stages until the level is reached often enough, and the plan suits that."""
@@ -103,18 +163,24 @@ class Pilot:
             if seen["is_over"]:
                 self.floor, self.guide = 1.0, None
                 return
-            if seen["is_one_path"] and not seen["is_drifting"]:
+            # Plain trials are the better judge, if enough of them stayed for long enough.
+            seen["is_drifting"] &= self.plain.has_arrived
+            if seen["is_one_path"] and not (seen["is_drifting"] or plan.forcing or self.doubt):
                 raise self._unreachable(seen["nearest"])
+            if plan.forcing:
+                # One jump takes a walker to the front at once, but what follows takes its time.
+                seen["age"] = max(seen["age"], _LEAST_STEPS_IN_AGE * self.stages.longest)
             self.rate, was_reached = seen["rate"], was_reached or seen["has_arrivals"]
             was_paced = self._adjust_interval(plan, seen)
             if not self.doubt and not self._adjust_duration(plan, seen):
-                longer = self.plan(2)
-                # A higher barrier takes more resamplings to climb, though it has no second well.
-                most = _MOST_RESAMPLINGS * max(-math.log(self.floor) / _USUAL_DEPTH, 1)
-                if longer.part_steps > min(most * longer.every, _MOST_STEPS):
-                    self.doubt = _slow_process(plan.clock.t_end, seen["is_drifting"] or not sound)
+                if self._is_too_long(self.plan(2)):
+                    self.doubt = slow_process(plan.clock.t_end, seen["is_drifting"] or not sound)
                     # Since no duration will do, a short one is as good.
-                    self.settling, self.age, self.interval = sound or (0, 0, 8 * self.longest)
+                    self.settling, self.age, self.interval = sound or (
+                        0,
+                        0,
+                        8 * self.stages.longest,
+                    )
                 continue
             sound = self.settling, self.age, self.interval
             if self.doubt and was_reached:
@@ -170,7 +236,8 @@ class Pilot:
         replicas = _REPLICAS if plan.walkers < 320 else _REPLICAS // 2
         seen = self.stages.run(name, Recorder(goal, plan, spacing, seeks), replicas, summary)
         self.guide = seen["guide"] and Guide(*seen["guide"])
-        return seen
+        self.features = seen.get("features", 1)
+        return dict(seen)
 
     def _adjust_interval(self, plan: Plan, seen: Json) -> bool:
         """Move towards the right jitter, and tell whether it was near."""
@@ -178,7 +245,8 @@ class Pilot:
         factor = (_JITTER / max(seen["jitter"], 1e-6)) ** 0.7
         factor = min(factor, max(seen["age"] / 5 / used, 0.25), 8)
         factor = min(factor, 1) if self.doubt else factor
-        self.interval = max(used * max(factor, 1 / 8), self.longest * self.is_given)
+        factor = min(factor, self.longest_interval / used)
+        self.interval = max(used * max(factor, 1 / 8), self.stages.longest * self.is_given)
         return bool(0.5 < self.interval / used < 2)
 
     def _adjust_duration(self, plan: Plan, seen: Json) -> bool:
@@ -193,41 +261,28 @@ class Pilot:
         cause = "The noise may not act on it, or be bounded and too weak, or a barrier is too high"
         if goal.guide:
             cause += "; or the guide does not lead there, so leave out the guide"
-        noises = self.stages.trials.equations.noises.values()
-        if any(noise._with_rare_jumps(_RAREST, 1.0) for noise in noises):
-            cause += ". Splitting does not find an escape by one large jump: use first_passage"
+        equations = self.stages.trials.equations
+        has_kicks = any(noise._with_rare_jumps(_RAREST, 1.0) for noise in equations.noises.values())
+        if has_kicks and not can_be_forced(equations):
+            cause += ". In this system a rare, large jump is not found: use first_passage"
         return ValueError(
             f"level={goal.levels if goal.levels[1:] else goal.levels[0]} cannot be reached: "
             f"{goal.watch.name} came no nearer than {gap:.3g}, even in states with a probability "
             f"of {self.floor:.0e}. {cause}." + (f" Also, {self.doubt}." if self.doubt else "")
         )
 
-    def look_behind(self) -> None:
-        """Split away from the level, and raise a doubt if weight gets lost there for long."""
-        goal, before = self.stages.goal, 0.0
-        if self.doubt or not self.rate or len(goal.ends) > 1:
-            return
-        plan = replace(self.plan(2), guide=None, retreats=True)
-        for lengthenings in range(3):
-            recorder = Recorder(goal, plan, plan.clock.steps, seeks=False)
-            name = f"retreat {lengthenings + 1}"
-            old = self.stages.run(name, recorder, 4, lambda notes: _mean(notes, "old_weight"))
-            if old < max(0.01 * self.rate * plan.part_steps * plan.dt, before):
-                return
-            plan, before = replace(plan, part_steps=3 * plan.part_steps), old
-        self.doubt = (
-            "some trials stray away from the level and stay there for long, as in a second well "
-            "behind the start"
-        )
 
-
-def _slow_process(duration: float, is_drifting: bool) -> str:
+def slow_process(duration: float, is_drifting: bool) -> str:
     if is_drifting:
         return f"the trials were still drifting or spreading at t = {duration:.3g}"
     return f"trials linger for longer than {duration / 2:.3g}, as in a second well on the way"
 
 
-def _mean(notes: Kept, name: str) -> float:
+def slow_variable(time: float) -> str:
+    return f"it depends on something that takes a time of {time:.2g} to settle"
+
+
+def mean_per_look(notes: Kept, name: str) -> float:
     return float(notes[name].sum() / max(notes["looks"].sum(), 1))
 
 
@@ -238,10 +293,11 @@ def _measured(notes: Kept, plan: Plan) -> dict[str, Any]:
         "rate": float(rate),
         "has_arrivals": bool(arrived.any()),
         "is_over": bool(left <= _NEGLIGIBLE * rate * waited.sum()),
-        "jitter": _mean(notes, "jitter"),
-        "age": _mean(notes, "lead_age"),
+        "jitter": mean_per_look(notes, "jitter"),
+        "age": mean_per_look(notes, "lead_age"),
         "is_one_path": not np.ptp(notes["part_ends"], axis=(0, 3)).any(),
-        "usual_gap": _mean(notes, "usual_gap"),
+        "features": notes["part_ends"].shape[2],
+        "usual_gap": mean_per_look(notes, "usual_gap"),
         "nearest": float(notes["nearest"].min()),
         "is_drifting": _is_drifting(notes["part_ends"][notes["left"][:, -1] > 0], plan),
     }

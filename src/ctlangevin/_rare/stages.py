@@ -1,6 +1,7 @@
 """The many short runs of one call, each with its own seed, and remembered in its checkpoint."""
 
 import dataclasses
+import math
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,15 +14,17 @@ from .._engine.progress import ProgressBar
 from .._engine.runner import Runner
 from .._step_size.first_guess import FirstGuess
 from .._types import Array
-from .job import TRIALS_IN_REPLICA, Goal, Splitter, SplittingJob
+from .job import TRIALS_IN_REPLICA, Goal, Plan, Splitter, SplittingJob
+from .settling import REPLICAS, WALKERS, Settler
 
 Summary = TypeVar("Summary")
 Kept = dict[str, Array]
+_FEWEST_PLAIN_STEPS = 8
 
 
 @dataclass
 class Stages:
-    """Runs replicas. `steps` counts the steps of all their walkers so far.
+    """Runs replicas, at steps up to the `longest`. `steps` counts those of all the walkers.
 
     The whole call is a function of its seed. So one that resumes goes through all its stages
     again, and finds the summary of each finished one among the checkpoint's decisions.
@@ -32,8 +35,17 @@ class Stages:
     goal: Goal
     guess: FirstGuess
     bar: ProgressBar
+    longest: float
     steps: float = 0.0
+    _late: list[Array] = dataclasses.field(default_factory=list)
+    _lead_ins: int = 0
     _span: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def start(self) -> dict[str, float]:
+        """The usual start of each name that has one, and the drives that are constant."""
+        drives = {k: v for k, v in self.trials.equations.drives.items() if isinstance(v, float)}
+        return drives | {name: float(np.median(v)) for name, v in self.trials.starts.items()}
 
     def rng(self, name: str) -> np.random.Generator:
         """Return the random numbers that belong to a name."""
@@ -51,7 +63,10 @@ class Stages:
 
         The stage is guessed to be this `share` of the work that is left.
         """
-        plan, runner, begun = splitter.plan, self.runner, self._span[1]
+        plan, runner, starts = splitter.plan, self.runner, self._starts(splitter.plan, replicas)
+        begun = self._span[1]
+        # An older checkpoint has no stage of these kinds, and must not be taken for one.
+        name += "+" * bool(plan.forcing or plan.scouts or plan.lead_in)
         self.steps += replicas * plan.walkers * plan.clock.steps
         self._span = begun, begun + share * (1 - begun)
         done: dict[str, Any] = runner.decisions.setdefault("stages", {})
@@ -61,10 +76,31 @@ class Stages:
                 count=replicas * TRIALS_IN_REPLICA,
                 seed=int(self.rng(name).integers(2**63)),
             )
-            job = SplittingJob(trials, splitter)
+            job = SplittingJob(trials, splitter, starts)
             runner.require_memory_for(job, "lower threads")
             done[name] = summary(runner.run(job, f"rare_passage, {name}", self).kept)
         return done[name]
+
+    def _starts(self, plan: Plan, replicas: int) -> Array | None:
+        """Return, for each replica, a state after the plan's lead-in that none has had before."""
+        if not plan.lead_in:
+            return None
+        while sum(states.shape[1] for states in self._late) < replicas:
+            self._lead_ins += 1
+            settler = Settler(self.goal, self.plain_plan(plan.lead_in), judges=False)
+            name = f"lead-in {self._lead_ins}"
+            self._late.append(self.run(name, settler, REPLICAS, lambda kept: kept["state"], 0))
+        taken, left = np.split(np.hstack(self._late), [replicas], axis=1)
+        self._late = [left]
+        return taken
+
+    def plain_plan(self, duration: float) -> Plan:
+        """Return the plan of a `Settler` that runs for about this long."""
+        dt, unit = self.longest, _FEWEST_PLAIN_STEPS
+        if period := self.goal.period:
+            unit = math.ceil(period / dt * (1 - 1e-9))
+            dt = period / unit
+        return Plan(dt, unit, unit * math.ceil(duration / dt / unit), 1, WALKERS, 1.0)
 
     @property
     def is_due(self) -> bool:

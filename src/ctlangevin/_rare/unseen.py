@@ -1,13 +1,17 @@
-"""What short runs of walkers cannot see: a very rare jump, and a noise's long memory."""
+"""What short runs of walkers cannot see: a rare event that is not forced, and a long memory."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from .._engine.runner import Runner
 from .._model.equations import Equations
+from .._noise.telegraph import Telegraph
 from .._simulation.passage.job import PassageJob
+from .forcing.rewriting import rate_at
+from .forcing.sizes import LEAST_CHANCE
 from .replicas import Replicas
 from .stages import Stages
 
@@ -27,6 +31,9 @@ def unseen_caveat(stages: Stages, finest: Replicas, time: float, tolerance: floa
     clock, trials = finest.plan.clock, stages.trials
     if clock.t_end > -math.log(tolerance) * time:
         return ""  # Nearly all the weight arrives within the run.
+    forced = (
+        {source.name for source in finest.plan.forcing.sources} if finest.plan.forcing else set()
+    )
     for name, noise in trials.equations.noises.items():
         if noise._traits.memory > max(clock.t_end, tolerance * time):
             return (
@@ -36,6 +43,9 @@ def unseen_caveat(stages: Stages, finest: Replicas, time: float, tolerance: floa
             )
         if time < len(finest) * clock.t_end:
             continue  # The likeliest walkers alone have waited that long.
+        # Forced kicks are no rarer than the digits of a uniform number allow.
+        if name in forced and time * LEAST_CHANCE < tolerance * clock.t_end:
+            continue
         kind = "white" if noise._is_white else "colored"
         for boosted in noise._with_rare_jumps(tolerance / time, 1 / clock.t_end):
             noises = {kind: getattr(trials.equations, kind) | {name: boosted}}
@@ -47,6 +57,27 @@ def unseen_caveat(stages: Stages, finest: Replicas, time: float, tolerance: floa
                 return (
                     f"one large jump of {noise} can carry a trial to the level. Such jumps are too "
                     "rare for the walkers to meet, so the mean may be far too long; use "
-                    "first_passage or mean_passage_time"
+                    "first_passage"
                 )
+    for name, what, rate in _events(stages):
+        if name not in forced and tolerance / time < rate < 1 / (len(finest) * clock.t_end):
+            return (
+                f"{what} come at a rate of {rate:.2g}, too seldom for the walkers to meet, and "
+                "cannot be forced in this system. If they lead to the level, the mean is far too "
+                "long; use first_passage"
+            )
     return ""
+
+
+def _events(stages: Stages) -> Iterator[tuple[str, str, float]]:
+    """Yield the name, the description and the rate of the events that no probe of sizes covers."""
+    equations = stages.trials.equations
+    for name, noise in equations.noises.items():
+        if isinstance(noise, Telegraph):
+            _, rates, weights = noise._markov()
+            for flux in (weights @ rates).tolist():
+                yield name, f"some switches of {name}", flux
+        for rate in noise._rates:
+            yield name, f"the kicks of {name}", rate_at(rate, stages.start)
+    for name, resetting in equations.resettings.items():
+        yield f"resets of {name}", f"the resets of {name}", rate_at(resetting.rate, stages.start)
