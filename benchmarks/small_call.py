@@ -21,7 +21,7 @@ WORK = Work(1.2, trials=100, steps=100)
 ROUNDS = 200
 # Each is counted without those of the others that it calls.
 PARTS = {
-    "_step_size.refinement.first_guess": "Pilot: the guard's tolerances, and a check of the step",
+    "_step_size.answer.first_guess": "Pilot: the guard's tolerances, and a check of the step",
     "_engine.job.compile_system": "Compiling",
     "_simulation.ensemble.call.find_edges": "Preview: the range of the bins",
     "_engine.job.call_in_parallel": "The kernel, in the pilot, the preview and the run",

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, settings
 
 from ctlangevin._engine import kernel, memo
-from ctlangevin._step_size import refinement
+from ctlangevin._step_size import answer
 from ctlangevin._step_size.time_scales import TimeScales
 
 matplotlib.use("Agg")
@@ -45,5 +45,5 @@ def forget_the_latest_system():
 @pytest.fixture
 def bare_steps(monkeypatch):
     """Take each step as it is, however coarse: in no substeps, and with no warning."""
-    monkeypatch.setattr(refinement, "warn_if_coarse", lambda *_: None)
+    monkeypatch.setattr(answer, "warn_if_coarse", lambda *_: None)
     monkeypatch.setattr(TimeScales, "tolerances", lambda scales, _: (1e300,) * scales.size)

@@ -7,7 +7,8 @@ import pytest
 
 import ctlangevin as ct
 
-SHARED = "trials dt scheme x0 seed threads executor checkpoint progress on_divergence warm_up"
+SHARED = """trials dt target tolerance scheme x0 warm_up seed threads executor checkpoint progress
+on_divergence"""
 
 
 def functions_of(public):

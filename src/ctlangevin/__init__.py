@@ -27,6 +27,7 @@ from ._results.density import Density
 from ._results.ensemble import Ensemble
 from ._results.estimate import Estimate
 from ._results.fit import Fit
+from ._results.instant import Instant
 from ._results.joint_density import JointDensity
 from ._results.loading import load
 from ._results.moments import Moments
@@ -64,6 +65,7 @@ __all__ = [
     "Estimate",
     "Fit",
     "Fractional",
+    "Instant",
     "Integral",
     "JointDensity",
     "Langevin",

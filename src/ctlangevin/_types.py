@@ -1,7 +1,7 @@
 """Type aliases that the whole package shares."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, SupportsFloat, TypeAlias
 
 import numpy as np
@@ -19,4 +19,5 @@ OnDivergence: TypeAlias = Literal["raise", "drop"]
 Progress: TypeAlias = bool | Literal["auto"]
 Scheme: TypeAlias = Literal["rk4", "heun"] | None
 Start: TypeAlias = ArrayLike | Mapping[str, ArrayLike]
+Target: TypeAlias = str | Callable[[Any], object] | Sequence[str | Callable[[Any], object]] | None
 Step: TypeAlias = Real | Literal["auto"] | None

@@ -101,7 +101,7 @@ def test_ctrl_c_cancels_what_is_pending():
 
     pending = []
     with pytest.raises(KeyboardInterrupt), stopped_after(2, dispatcher.Dispatcher):
-        ct.simulate(DOUBLE_WELL, 1, executor=Stalled(2))
+        ct.simulate(DOUBLE_WELL, 1, dt=0.01, executor=Stalled(2))
     assert [future.cancelled() for future in pending] == [True] * 4
 
 

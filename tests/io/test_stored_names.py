@@ -5,13 +5,14 @@ import numpy as np
 import pytest
 
 import ctlangevin as ct
+from ctlangevin._engine.decisions import Decisions
 from ctlangevin._engine.ledger import Batch, Ledger, Outcome
-from ctlangevin._io import stored
+from ctlangevin._io import migrations, stored
 from ctlangevin._io.codec import decode, encode
 from ctlangevin._results.base import Frozen, Result
 from ctlangevin._results.loading import RESULT_TYPES
 
-STORED_TYPES = (*RESULT_TYPES, Ledger, Batch, Outcome)
+STORED_TYPES = (*RESULT_TYPES, Decisions, Ledger, Batch, Outcome)
 
 
 @pytest.mark.parametrize("kind", STORED_TYPES)
@@ -57,5 +58,5 @@ def test_only_the_migrations_since_the_format_of_a_file_are_applied(monkeypatch,
 
     ct.Estimate(1.0, 0.5).save(tmp_path / "estimate.npz")
     for since, amount in (-1, 1000), (0, 10), (1, 100):
-        monkeypatch.setitem(stored.MIGRATIONS, stored.FORMAT_VERSION + since, adding(amount))
+        monkeypatch.setitem(migrations.MIGRATIONS, stored.FORMAT_VERSION + since, adding(amount))
     assert ct.load(tmp_path / "estimate.npz").value == 111

@@ -62,7 +62,7 @@ def test_a_lane_that_is_refilled_forgets_its_past():
     system = ct.System(
         lambda x, past, xi: past - x**3 + xi, past=ct.Delayed("x", 0.3), xi=ct.White(0.8)
     )
-    options = {"x0": -1, "t_max": 500, "seed": 3}
+    options = {"x0": -1, "t_max": 500, "dt": 0.02, "seed": 3}
     few, many = (ct.first_passage(system, 0, trials=n, **options).times for n in (300, 3000))
     np.testing.assert_array_equal(few, many[:300])
 

@@ -128,7 +128,7 @@ def test_bias_of_the_cutoff_step(case, allowed):
 def test_results_are_continuous_through_q_equal_to_one():
     def run(q):
         system = ct.Langevin(lambda x: -x, ct.ModelA0(q=q, tau=0.5, phi=0.5))
-        return ct.simulate(system, 100, bins=WIDE, seed=1).stationary_variance
+        return ct.simulate(system, 100, bins=WIDE, dt=0.02, seed=1).stationary_variance
 
     gaussian = run(1)
     assert_within(gaussian, 1 / 12)

@@ -187,7 +187,9 @@ def test_counts_get_bins_of_a_whole_width(mean, bins):
     run = ct.simulate(counts, 20, bins=bins, densities_at=20, seed=1)
     for density in run.density, run.densities[0]:
         assert (density.edges % 1 == 0.5).all()
-        assert bins / 4 < density.p.size <= bins
+        assert density.p.size <= bins
+        assert np.diff(density.edges)[0] <= 1 + np.ptp(density.edges) // bins
+        assert density.outside < 0.002
         exact = mean_density(stats.poisson(mean), density.edges)
         assert (np.abs(density.p - exact) < 4.5 * density.error).all()
         assert density.outside < 0.005

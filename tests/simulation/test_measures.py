@@ -47,7 +47,7 @@ def test_a_recorded_function_is_that_function_of_the_paths():
 def test_a_function_that_cannot_be_traced_gives_the_same():
     def every_call(function):
         options = {"variable": function, "trials": 10, "seed": 1, "dt": 0.01}
-        yield lambda: ct.simulate(DRIVEN, 2, record={"f": function}, **KEPT), "paths"
+        yield lambda: ct.simulate(DRIVEN, 2, record={"f": function}, dt=0.01, **KEPT), "paths"
         yield lambda: ct.first_passage(DRIVEN, 1, t_max=3, **options), "times"
         yield lambda: ct.spectrum(DRIVEN, 4, segment=1, **options), "_power"
 

@@ -93,7 +93,7 @@ def test_times_are_the_crossings_of_simulates_paths_under_a_periodic_drive():
 def test_a_time_depends_on_the_seed_and_its_trial_alone():
     def times(trials):
         system = ct.Langevin(DOUBLE_WELL.force, A0, psi=0.5)
-        return ct.first_passage(system, 0, x0=-1, t_max=500, trials=trials, seed=1).times
+        return ct.first_passage(system, 0, x0=-1, t_max=500, trials=trials, dt=0.05, seed=1).times
 
     np.testing.assert_array_equal(times(20_000)[:70], times(70))
 

@@ -142,8 +142,8 @@ def test_step_and_trial_numbers_past_two_to_the_32():
 
 
 def test_a_large_mean_costs_no_variance():
-    far = ct.simulate(ct.Langevin(lambda x: 1e9 - x, GAUSSIAN), 30, x0=1e9, seed=1)
-    near = ct.simulate(LINEAR, 30, seed=1)
+    far = ct.simulate(ct.Langevin(lambda x: 1e9 - x, GAUSSIAN), 30, x0=1e9, dt=0.03, seed=1)
+    near = ct.simulate(LINEAR, 30, dt=0.03, seed=1)
     np.testing.assert_allclose(far.variance, near.variance, rtol=1e-4)
     assert far.stationary_variance.value == pytest.approx(near.stationary_variance.value, 1e-4)
     assert far.stationary_variance.error == pytest.approx(near.stationary_variance.error, rel=1e-3)

@@ -8,7 +8,7 @@ import pytest
 from helpers import CALLS, DOUBLE_WELL, WIDE, assert_identical, assert_within, stopped_after
 
 import ctlangevin as ct
-from ctlangevin._step_size import refinement
+from ctlangevin._step_size import problem
 
 WHITE = ct.Langevin(lambda x: -x, psi=1)
 MODEL_B = ct.Langevin(lambda x: x - x**3, ct.ModelB(alpha=0.4, beta=0.5, tau=0.5))
@@ -23,7 +23,8 @@ def test_the_metadata_lists_the_steps(call, dt, tmp_path):
     assert (metadata["options"]["dt"], metadata["options"]["scheme"]) == (dt or result.dt, "rk4")
     steps = metadata["steps_tried"]
     assert steps[-1] == result.dt
-    np.testing.assert_allclose(steps[0] / np.array(steps[:3]), [1, 3, 7])
+    np.testing.assert_allclose(steps[0] / np.array(steps[:3]), [1, 2, 4])
+    assert metadata["trials_tried"] == [24] * 3 + [100] * (len(steps) - 3)
 
 
 def test_the_step_that_was_chosen_repeats_the_paths():
@@ -75,7 +76,7 @@ def test_a_single_trial_is_refined_too():
     # Ten orbits with the eccentricity 0.9.
     options = {"x0": {"x": 1.9, "v": math.sqrt(0.1 / 1.9)}, "record": "x", "bins": WIDE}
     run = ct.simulate(ct.System(kepler), 20 * math.pi, trials=1, **options)
-    assert (run.trials, len(run.metadata["steps_tried"]) > 3) == (1, True)
+    assert (run.trials, len(run.metadata["steps_tried"]) > 4) == (1, True)
     assert run.mean[-1] == pytest.approx(1.9, rel=0.003)
 
 
@@ -91,16 +92,16 @@ def test_what_is_conserved_to_rounding_does_not_decide_the_step(dt):
     ring = ct.Network(lambda x, xi: -x + xi - np.roll(xi, 1), 8, xi=ct.White())
     record = {"total": lambda x: x.sum()}
     run = ct.simulate(ring, 10, times=11, trials=16, record=record, bins=WIDE, dt=dt, seed=1)
-    assert len(run.metadata["steps_tried"]) == 3
+    assert len(run.metadata["steps_tried"]) == 4
     assert np.abs(run.mean).max() < 1e-12
 
 
 def test_runs_that_never_agree_warn_and_claim_nothing(monkeypatch):
-    monkeypatch.setattr(refinement, "_BUDGET", 0)
+    monkeypatch.setattr(problem, "_BUDGET", 0)
     lorenz = ct.System(lambda x, y, z: (10 * (y - x), x * (28 - z) - y, x * y - 8 / 3 * z))
     with pytest.warns(ct.AccuracyWarning, match="mean of x did not converge.*may well exceed"):
         run = ct.simulate(lorenz, 60, x0=1, trials=1, record="x", bins=10 * WIDE)
-    assert len(run.metadata["steps_tried"]) == 6
+    assert run.metadata["steps_tried"][0] / run.dt == pytest.approx(80)
 
 
 def test_a_trial_that_really_diverges_says_why():

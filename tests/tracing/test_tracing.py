@@ -70,7 +70,7 @@ def test_the_slow_path_follows_the_same_noise():
         UNTRACEABLE["compiled"],
     )
     untraced = slow(ct.Langevin, called, A0, psi=0.3, drive=np.cos)
-    expected, found = (paths_of(s, 1, trials=70, seed=3) for s in (traced, untraced))
+    expected, found = (paths_of(s, 1, trials=70, dt=0.01, seed=3) for s in (traced, untraced))
     np.testing.assert_allclose(found, expected, atol=1e-13)
 
 

@@ -14,6 +14,7 @@ from .._model.equations import Equations
 from .._types import Json
 from .._version import __version__
 from . import kernel
+from .decisions import Decisions
 from .ledger import Batch, Ledger, Outcome
 
 SECONDS_BETWEEN_WRITES = 2.0
@@ -25,13 +26,13 @@ _UNTOUCHED = "It was left untouched; give the checkpoint another path, or delete
 class Checkpoint:
     """A checkpoint file, whether or not it exists yet.
 
-    A run may have several stages, such as a pilot and the run proper. `decisions` holds what the
-    earlier ones settled, and the file holds the ledger of the latest.
+    A run may have several stages, such as a preview and the run proper. `decisions` holds what the
+    earlier ones settled. The file holds the ledger of the latest, and of those that are kept.
     """
 
     def __init__(self, path: object) -> None:
         self.path = full_path("checkpoint", path)
-        self.decisions: Json = {}
+        self.decisions = Decisions()
         self._identity: Json = {}
         self._seed: int | None = None
         self._ledgers: dict[str, Ledger] = {}
@@ -46,7 +47,7 @@ class Checkpoint:
             if "checkpoint" not in document:
                 raise ValueError(f"{self.path} is a saved result")
             with reporting_damage(self.path):
-                stored = decode(document["checkpoint"], arrays, (Ledger, Batch, Outcome))
+                stored = decode(document["checkpoint"], arrays, (Decisions, Ledger, Batch, Outcome))
                 self.decisions, self._ledgers = stored["decisions"], stored["ledgers"]
                 self._identity, self._seed = stored["identity"], int(stored["seed"])
                 self._written_with = (document["written_by"], stored["instruction_set"])
@@ -91,9 +92,11 @@ class Checkpoint:
             stored["options"]["on_divergence"] = identity["options"]["on_divergence"]
         return _differences(stored | {"seed": self._seed}, identity | {"seed": seed})
 
-    def ledger_of(self, stage: str) -> Ledger | None:
-        """Return the stored progress of a stage, if the run had come to it."""
-        return self._ledgers.pop(stage, None)
+    def ledger_of(self, stage: str, fresh: Ledger, is_kept: bool) -> Ledger:
+        """Return the stored progress of a stage, or the `fresh` ledger if there is none."""
+        return (
+            self._ledgers.setdefault(stage, fresh) if is_kept else self._ledgers.pop(stage, fresh)
+        )
 
     @property
     def is_due(self) -> bool:
@@ -108,7 +111,7 @@ class Checkpoint:
             "seed": self._seed,
             "instruction_set": kernel.instruction_set,
             "decisions": self.decisions,
-            "ledgers": {stage: ledger},
+            "ledgers": self._ledgers | {stage: ledger},
         }
         arrays: dict[str, Any] = {}
         write_archive(self.path, {"checkpoint": encode(content, arrays)}, arrays)

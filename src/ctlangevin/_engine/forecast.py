@@ -1,10 +1,12 @@
-"""Telling the user, soon after the start, that a run would take days."""
+"""Following a call through its stages: its bar, and a warning if it would take days."""
 
 import time
+from types import TracebackType
 
 from .._errors import warn
-from .job import Job
+from .job import Job, Trials
 from .ledger import Ledger
+from .progress import ProgressBar
 
 _DAY = 86_400.0
 _LONG_SECONDS = _DAY
@@ -17,7 +19,7 @@ _PATIENT_SECONDS = 60.0
 _UNLUCKY_ARRIVALS = 3
 
 
-def trials_done(job: Job, ledger: Ledger) -> float:
+def _trials_done(job: Job, ledger: Ledger) -> float:
     """Return a run's progress, in whole trials' worth of work."""
     return _finished(ledger) + sum(map(job.trials_done, ledger.active))
 
@@ -27,22 +29,53 @@ def _finished(ledger: Ledger) -> int:
 
 
 class Forecast:
-    """Measures a run's speed from its first progress on, and warns once if it is too slow."""
+    """Measures the speed of each stage of a call, and warns once if the whole is too slow.
 
-    def __init__(self, job: Job, stage: str, ledger: Ledger, has_executor: bool) -> None:
-        self._job = job
-        self._call = stage.split()[0]
+    As a context, it completes the bar at the end.
+    """
+
+    def __init__(
+        self, call: str = "", wish: bool | str = False, has_executor: bool = False
+    ) -> None:
+        self._call, self._bar = call, ProgressBar(call, wish)
         self._watch = _WATCH_SECONDS_WITH_EXECUTOR if has_executor else _WATCH_SECONDS
-        self._done_before = trials_done(job, ledger)
-        self._began: float | None = None
-        self._due = 0.0
+        self._share, self._span = 1.0, (0.0, 0.0)
+        self._foreseen: Trials | None = None
+        self._has_warned = False
 
-    def update(self, ledger: Ledger) -> None:
+    def __enter__(self) -> "Forecast":
+        return self
+
+    def __exit__(self, kind: type | None, error: object, trace: TracebackType | None) -> None:
+        if not kind and self._bar.is_due:
+            self._bar.show(1.0)
+        self._bar.close()
+
+    def expect(self, share: float, foreseen: Trials | None = None) -> None:
+        """Begin a stage that is this share of the work that is left. A `foreseen` run ends it."""
+        begun = self._span[1]
+        self._share, self._foreseen = share or 1.0, foreseen
+        self._span = begun, begun + share * (1 - begun)
+
+    def show(self, fraction: float) -> None:
+        """Move the bar to this fraction of the stage."""
+        if self._bar.is_due:
+            begun, end = self._span
+            self._bar.show(begun + fraction * (end - begun))
+
+    def begin(self, job: Job, ledger: Ledger) -> None:
+        """Take note of the progress that the stage's job already has."""
+        self._done_before, self._due = _trials_done(job, ledger), 0.0
+        self._began: float | None = None
+
+    def update(self, job: Job, ledger: Ledger) -> None:
         """Take note of a slab."""
-        now, job = time.monotonic(), self._job
-        if now < self._due:
+        now, count = time.monotonic(), len(ledger.trials)
+        if self._bar.is_due:
+            self.show(_trials_done(job, ledger) / count)
+        if now < self._due or self._has_warned:
             return
-        done = trials_done(job, ledger)
+        done = _trials_done(job, ledger)
         if self._began is None:
             if done > self._done_before:
                 self._began, self._done_before, self._due = now, done, now + self._watch
@@ -55,17 +88,18 @@ class Forecast:
             done = under_way if is_patient else min(done + _UNLUCKY_ARRIVALS, under_way)
         self._due = now + self._watch
         if done > self._done_before:
-            left = (now - self._began) * (job.trials.count - done) / (done - self._done_before)
+            left = (now - self._began) * (count / self._share - done) / (done - self._done_before)
             if left > _LONG_SECONDS:
-                self._due = float("inf")
-                warn(self._message(left, "at least" if ends_early else "about"), UserWarning)
+                self._has_warned = True
+                how = "at least" if ends_early else "about"
+                warn(self._message(self._foreseen or job.trials, left, how), UserWarning)
 
-    def _message(self, seconds: float, how: str) -> str:
-        days, clock = seconds / _DAY, self._job.clock
+    def _message(self, trials: Trials, seconds: float, how: str) -> str:
+        days, clock = seconds / _DAY, trials.clock
         span = f"{days:.1f} days" if days < 730 else f"{days / 365.25:,.0f} years"
         return (
             f"at its speed so far, this {self._call} run will take {how} {span}: "
-            f"{self._job.trials.count:,} trials, to t = {clock.t_end:g} in steps of "
+            f"{trials.count:,} trials, to t = {clock.t_end:g} in steps of "
             f"{clock.dt:.3g}. It goes on, and Ctrl-C stops it. Fewer trials, a shorter time or a "
             "larger dt are quicker, executor= adds machines, and checkpoint= keeps what is done."
         )

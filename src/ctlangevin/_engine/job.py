@@ -32,6 +32,8 @@ from .warm_up import WarmUp, held_drives, turn_rings
 
 _MOST_DRIVE_VALUES = 2**17
 _LEAST_SHARED_WORK = 2**16
+# They tell how well common paths stay together to some 10%.
+_MOST_PAIRED = 256
 _PREVIEW_SEED = 20070101
 _Observer = TypeVar("_Observer", bound=Observer)
 
@@ -75,6 +77,16 @@ class Trials:
     def duration(self) -> float:
         """The time from the start to the end, with the warm-up."""
         return self.clock.t_end + (self.warm_up.clock.t_end if self.warm_up else 0)
+
+    @property
+    def has_own_starts(self) -> bool:
+        """Whether the trials start from different values."""
+        return bool(self.drawn) or any(map(_is_by_trial, self.starts.values()))
+
+    @property
+    def paired(self) -> int:
+        """How many of the first trials keep their own values, to be compared between such runs."""
+        return 0 if self.path_depth is None else _MOST_PAIRED
 
     def program(self, clock: Clock, tolerances: tuple[float, ...], watch: Watch | None) -> Program:
         """Return the program for a clock. Most programs of a call differ in their step alone."""
@@ -292,6 +304,13 @@ class Job:
         for observer in self.observers:
             observer.finish(self, batch, outcome)
         return outcome
+
+    def keep_paired(self, batch: Batch, outcome: Outcome, **rows: Array) -> None:
+        """Keep (columns, trials) for the `paired` trials, by trial and with NaN for the lost."""
+        count = len(range(batch.trials.start, min(batch.trials.stop, self.trials.paired)))
+        for key, values in rows.items() if self.trials.paired else ():
+            lost = self.losses(batch)[:count, None] >= 0 if outcome.diverged else False
+            outcome.kept[f"paired {key}"] = np.where(lost, np.nan, values[:, :count].T)
 
     def is_done(self, batch: Batch) -> bool:
         """Tell whether a batch needs no more steps."""

@@ -88,7 +88,7 @@ def subtree_size(trials: float) -> int:
 
 @dataclass
 class Ledger:
-    """The progress of some `trials`, which are a subtree: all of a run, or one worker's share."""
+    """The progress of some `trials`, which have a tree of their own or are a subtree."""
 
     trials: range
     finished: list[Outcome] = field(default_factory=list)
@@ -111,7 +111,7 @@ class Ledger:
     def subtree_in(self, gap: range, most: float) -> range:
         """Return the largest subtree at the start of a gap with at most `most` trials."""
         size = subtree_size(most if gap.stop == self.trials.stop else min(most, len(gap)))
-        while gap.start % size:
+        while (gap.start - self.trials.start) % size:
             size //= 2
         return gap[:size]
 
@@ -126,7 +126,9 @@ class Ledger:
 
     def _are_siblings(self, left: range, right: range) -> bool:
         is_cut_short = right.stop == self.trials.stop and len(right) < len(left)
-        adjoins = left.stop == right.start and left.start % (2 * len(left)) == 0
+        adjoins = (
+            left.stop == right.start and (left.start - self.trials.start) % (2 * len(left)) == 0
+        )
         return adjoins and (len(right) == len(left) or is_cut_short)
 
     def absorb(self, share: "Ledger") -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _checks as checks
 from .._compiler.clock import Clock
 from .._errors import warn
-from .._limits import MAX_TRIALS
+from .._limits import DEFAULT_TRIALS, MAX_TRIALS
 from .._model.drives import Sampled, digest
 from .._model.equations import Equations
 from .._noise.paper_step import paper_scheme
@@ -16,6 +16,7 @@ from .._results.base import origin
 from .._types import Array, Json
 from . import kernel
 from .checkpoint import Checkpoint
+from .forecast import Forecast
 from .job import Trials
 from .memo import memo_of
 from .pool import check_executor
@@ -24,6 +25,7 @@ from .seeds import fresh_seed, read_seed
 from .starts import read_starts
 from .threads import default_threads
 
+_LOOSEST = 0.5
 _MOST_THREADS = 1024
 _LONGEST_LISTED = 32
 _Value = TypeVar("_Value")
@@ -45,20 +47,35 @@ class Request:
     ) -> None:
         self.call = call
         self.equations = equations
-        self.count = checks.whole(
-            "trials", options.get("trials", 1000), at_least=1, at_most=MAX_TRIALS
-        )
+        trials, tolerance = options.get("trials"), options.get("tolerance")
+        if trials is not None:
+            trials = checks.whole("trials", trials, at_least=1, at_most=MAX_TRIALS)
+        if tolerance is not None:
+            tolerance = checks.real("tolerance", tolerance, above=0, at_most=_LOOSEST)
+        self.given_count: int | None = trials
+        self.tolerance: float | None = tolerance
+        self.target = options.get("target")
+        # With a tolerance, the count serves until the runs have shown how many are needed.
+        self.count = min(trials or DEFAULT_TRIALS, DEFAULT_TRIALS if tolerance else MAX_TRIALS)
+        self.most_trials = (trials or MAX_TRIALS) if tolerance else self.count
         self.dt = _read_dt(options.get("dt"))
         self.t_end = _duration(end_name, t_end)
         for drive in equations.drives.values():
             if isinstance(drive, Sampled):
                 drive([0, self.t_end])  # It refuses a run that would pass its ends.
         self.warm_up = checks.real("warm_up", options.get("warm_up", 0), at_least=0)
-        self.starts, self.drawn = read_starts(equations, options.get("x0", {}), self.count)
+        x0 = options.get("x0", {})
+        starts = x0.values() if isinstance(x0, Mapping) else [x0]
+        if tolerance and any(np.ndim(start) > bool(equations.units) for start in starts):
+            raise ValueError(
+                "tolerance chooses the trials, so x0 cannot be an array over them; give a frozen "
+                "distribution to draw the starts from, or a mapping by name: {'x': 1, 'v': 0}"
+            )
+        self.starts, self.drawn = read_starts(equations, x0, self.count)
         self._on_divergence = checks.choice(
             "on_divergence", options.get("on_divergence", "raise"), ("raise", "drop")
         )
-        self.runner = _read_runner(options)
+        self.runner = _read_runner(call, options)
         checkpoint, seed = self.runner.checkpoint, read_seed(options.get("seed"))
         seed = checkpoint.seed if checkpoint and seed is None else seed
         self.seed = fresh_seed() if seed is None else seed
@@ -114,6 +131,8 @@ class Request:
             "x0": self.starts | {name: drawn.describe() for name, drawn in self.drawn.items()},
             "on_divergence": self._on_divergence,
         } | ({"warm_up": self.warm_up} if self.warm_up else {})
+        if self.tolerance:
+            options |= {"trials": self.given_count, "tolerance": self.tolerance}
         metadata = self.memo("origin", self.call, lambda: origin(self.call, self.equations))
         metadata = metadata | {"options": _described(options | own_options)}
         if checkpoint := self.runner.checkpoint:
@@ -122,16 +141,17 @@ class Request:
         return metadata | {"seed": self.seed, "instruction_set": kernel.instruction_set}
 
 
-def _read_runner(options: Mapping[str, Any]) -> Runner:
+def _read_runner(call: str, options: Mapping[str, Any]) -> Runner:
     executor, progress = options.get("executor"), options.get("progress", "auto")
     check_executor(executor)
     threads = _read_threads(options.get("threads"), executor)
     if progress not in (True, False, "auto"):
         raise ValueError(f'progress must be True, False or "auto", got {progress!r}')
+    forecast = Forecast(call, progress, executor is not None)
     if (path := options.get("checkpoint")) is None:
-        return Runner(threads, progress, executor)
+        return Runner(threads, forecast, executor)
     checkpoint = Checkpoint(path)
-    return Runner(threads, progress, executor, checkpoint, checkpoint.decisions)
+    return Runner(threads, forecast, executor, checkpoint, checkpoint.decisions)
 
 
 def _duration(name: str, value: object) -> float:

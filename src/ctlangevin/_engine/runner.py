@@ -11,13 +11,12 @@ from typing import Any
 
 from .._errors import warn
 from .._limits import require_memory
-from .._types import Json
 from .checkpoint import Checkpoint
+from .decisions import Decisions
 from .dispatcher import Dispatcher
-from .forecast import Forecast, trials_done
+from .forecast import Forecast
 from .job import Job
 from .ledger import Ledger, Outcome
-from .progress import ProgressBar
 from .worker import Worker, batch_size
 
 _SECONDS_AFTER_A_REFUSAL = 60.0
@@ -27,14 +26,14 @@ _SECONDS_AFTER_A_REFUSAL = 60.0
 class Runner:
     """How to run: all the options that leave the result as it is.
 
-    `decisions` is for what a run works out once and must find again when it resumes.
+    The `progress` and the `decisions` are those of the whole call, whose stages it runs.
     """
 
     threads: int
-    progress: bool | str = False
+    progress: Forecast = field(default_factory=Forecast)
     executor: Any = None
     checkpoint: Checkpoint | None = None
-    decisions: Json = field(default_factory=dict)
+    decisions: Decisions = field(default_factory=Decisions)
 
     def require_memory_for(self, job: Job, remedy: str) -> None:
         """Refuse a job of which even one batch does not fit."""
@@ -43,14 +42,15 @@ class Runner:
         remedy = "lower trials or the size of the network" if job.units > 1 else remedy
         require_memory(trials * job.bytes_per_trial, f"a batch of {trials} trials", remedy)
 
-    def run(self, job: Job, stage: str, bar: Any = None) -> Outcome:
-        """Run all the trials of a job. `stage` names it in the bar and in the checkpoint.
+    def run(self, job: Job, stage: str, first: int = 0, *, is_kept: bool = False) -> Outcome:
+        """Run the trials of a job from the `first` on. `stage` names them in the checkpoint.
 
-        A caller that makes many runs under one `bar` passes what stands in for a `ProgressBar`.
+        A stage that `is_kept` stays there when later ones are written.
         """
         checkpoint = self.checkpoint
         _require_history(job, min(batch_size(job, self.threads), job.trials.count))
-        ledger = (checkpoint and checkpoint.ledger_of(stage)) or Ledger(range(job.trials.count))
+        ledger = Ledger(range(first, job.trials.count))
+        ledger = checkpoint.ledger_of(stage, ledger, is_kept) if checkpoint else ledger
         advance: Callable[[Ledger], None]
         with contextlib.ExitStack() as stack:
             if self.executor is None:
@@ -59,7 +59,6 @@ class Runner:
                 dispatcher = Dispatcher(job, self.executor, self.threads)
                 stack.callback(dispatcher.cancel)
                 advance = dispatcher.advance
-            bar = bar or stack.enter_context(contextlib.closing(ProgressBar(stage, self.progress)))
             is_remote = self.executor is not None
             if checkpoint and not ledger.is_complete:
                 held = stack.enter_context(_held_interrupts())
@@ -67,12 +66,10 @@ class Runner:
                 if not checkpoint.was_written:
                     checkpoint.write(stage, ledger)
                 advance = _Checkpointing(advance, checkpoint, stage, held, is_remote)
-            forecast = Forecast(job, stage, ledger, is_remote)
+            self.progress.begin(job, ledger)
             while not ledger.is_complete:
                 advance(ledger)
-                forecast.update(ledger)
-                if bar.is_due:
-                    bar.show(trials_done(job, ledger) / job.trials.count)
+                self.progress.update(job, ledger)
         return ledger.finished[0]
 
 

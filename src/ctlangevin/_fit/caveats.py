@@ -98,7 +98,7 @@ def _heavy_tails(solution: Solution, model: Model) -> str:
     best, space, covariance = solution.best, solution.space, solution.covariance
     # Each parameter moves by two errors, and takes the others along.
     moves = 2 * covariance / np.sqrt(np.diag(covariance))[:, None]
-    for move in () if _undetermined(covariance) else (*moves, *-moves):
+    for move in (0,) if _undetermined(covariance) else (*moves, *-moves):
         values = space.values(np.clip(best.point + move, *space.bounds))
         if model.is_allowed(values) and (noises := model.process(values).lingering_noises):
             return (

@@ -20,7 +20,8 @@ from .._checks import shown
 from .._limits import require_memory
 from .._types import Json, Path
 from .._version import __version__
-from .stored import FORMAT_VERSION, migrate
+from .migrations import migrate
+from .stored import FORMAT_VERSION
 
 FORMAT_NAME = "ctlangevin"
 _DOCUMENT = "metadata"

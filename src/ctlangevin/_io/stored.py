@@ -1,4 +1,4 @@
-"""The names that files hold, and how the content of an older file becomes today's.
+"""The names that files hold, and the defaults of those that an older file lacks.
 
 A stored name never changes. To rename a class or a field, change its side of the table alone.
 """
@@ -7,14 +7,9 @@ import dataclasses
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-from numpy.typing import NDArray
-
-from .._types import Json
-
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 Fields: TypeAlias = dict[str, Any]
-Migration: TypeAlias = Callable[[Json, dict[str, NDArray[Any]]], None]
 
 
 class Layout(NamedTuple):
@@ -33,7 +28,7 @@ def _result(name: str, /, *alike: str, **renamed: str) -> Layout:
 
 
 def _simulated(name: str, /, *alike: str, **renamed: str) -> Layout:
-    return _result(name, "seed", "dt", "trials", "diverged", *alike, **renamed)
+    return _result(name, "seed", "dt", "trials", "diverged", *alike, biased="_biased", **renamed)
 
 
 # By the name of the class.
@@ -86,7 +81,7 @@ LAYOUTS: dict[str, Layout] = {
         *("density_caveat", "velocity", "diffusion", "velocity_caveat", "diffusion_caveat"),
         *("mean_square", "mean_square_error", "skewness", "skewness_error", "kurtosis"),
         *("kurtosis_error", "stationary_skewness", "stationary_kurtosis", "skewness_caveat"),
-        *("kurtosis_caveat", "densities", "mean_caveat", "sample_caveats"),
+        *("kurtosis_caveat", "densities", "mean_caveat", "sample_caveats", "biased"),
     ),
     "Passage": _simulated(
         "Passage",
@@ -141,6 +136,11 @@ LAYOUTS: dict[str, Layout] = {
     "Outcome": _layout(
         "Outcome", "trials", "diverged", "tallies", "sums", "kept", "redone", "extremes"
     ),
+    "Decisions": _layout(
+        "Decisions",
+        *("clock", "meets_times", "warm_up_steps", "edges", "edges_at_times", "windows"),
+        *("segments", "begun", "stages"),
+    ),
 }
 
 # A field that an older file or pickle lacks gets its dataclass's default. Where the value depends
@@ -148,9 +148,6 @@ LAYOUTS: dict[str, Layout] = {
 DERIVED_DEFAULTS: dict[str, dict[str, Callable[[Fields], Any]]] = {
     "Record": {"density_caveat": lambda record: record["drift_caveat"]},
 }
-
-# What a default cannot mend. MIGRATIONS[n] changes a document and its arrays from format n to n+1.
-MIGRATIONS: dict[int, Migration] = {}
 
 
 def with_defaults(dataclass: type, stored: Mapping[str, Any]) -> Fields:
@@ -165,10 +162,3 @@ def with_defaults(dataclass: type, stored: Mapping[str, Any]) -> Fields:
         elif field.default_factory is not dataclasses.MISSING:
             values.setdefault(field.name, field.default_factory())
     return values
-
-
-def migrate(document: Json, arrays: dict[str, NDArray[Any]]) -> None:
-    """Bring a file's content up to today's format, in place."""
-    for version in sorted(MIGRATIONS):
-        if version >= document["format_version"]:
-            MIGRATIONS[version](document, arrays)

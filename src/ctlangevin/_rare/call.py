@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -12,7 +11,6 @@ import numpy as np
 from .. import _checks as checks
 from .._compiler.clock import Clock
 from .._diagnostics.caveats import passage_caveat
-from .._engine.progress import ProgressBar
 from .._engine.request import Request
 from .._errors import NotApplicableError
 from .._model.equations import Equations
@@ -127,16 +125,14 @@ def rare_passage(
     metadata = request.open(clock, t_end=None, trials=None, **own)
     trials = request.trials_on(clock, (), request.seed)
     longest = given or _COARSEST * guess.limit.dt
-    with contextlib.closing(ProgressBar("rare_passage", progress)) as bar:
-        stages = Stages(trials, request.runner, goal, guess, bar, longest)
+    with request.runner.progress:
+        stages = Stages(trials, request.runner, goal, guess, longest)
         pilot = Pilot(stages, aim, is_given=bool(given), interval=longest)
         prepare(pilot)
         finest, bias, steps_tried, caveat = measure(pilot, aim)
-        if bar.is_due:
-            bar.show(1)
     if tails := passage_caveat(trials, watch, levels):
         caveat = caveat or f"{tails} of first_passage"
-    metadata |= {"steps_tried": steps_tried}
+    metadata |= {"steps_tried": list(steps_tried)}
     time = float(np.exp(finest.log_time))
     unseen = unseen_caveat(stages, finest, time, aim)
     caveat = unseen or caveat

@@ -1,143 +1,140 @@
-"""Adding replicas and refining the step, until the error is under the tolerance."""
+"""The replicas as the driver of the step sees them, and their repair if they are unsound."""
 
 import math
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .._step_size import driver
+from .._step_size.accuracy import Accuracy
+from .._step_size.convergence import Reading, Run
+from .._step_size.problem import Biases, Problem, Share
 from .job import REPLICAS_IN_BLOCK, Plan, Splitter
 from .pilot import Pilot
 from .replicas import PARTS, Replicas
 
-_REFINEMENT = 6
-_MOST_STEPS_TRIED = 4
-_FEWEST_REPLICAS, _FEWEST_TO_COMPARE = 12, 8
+_FEWEST_REPLICAS = 12
+# The finest step is the coarsest over this.
+_MOST_FACTOR = 256
 # How often the walkers are made more, or the run longer, before a warning is left to do.
 _MOST_REPAIRS = 2
 _CROWDING = 3
-# A coarser step only serves to measure the bias, for which this many tolerances will do.
-_COARSE_TOLERANCE = 2
 
 
 class Measured(NamedTuple):
-    """The replicas at the finest step, the relative bias that is left, and any warning."""
+    """The replicas at the chosen step, the relative bias that is left, and any warning."""
 
     finest: Replicas
-    bias: float
-    steps_tried: list[float]
-    caveat: str
+    bias: float = 0.0
+    steps_tried: Sequence[float] = ()
+    caveat: str = ""
+
+
+class _UnsoundError(Exception):
+    """The latest replicas are erratic, or their rate is not steady."""
 
 
 def measure(pilot: Pilot, tolerance: float) -> Measured:
     """Run the pilot's plan. If the replicas are erratic or not steady, mend it and begin again."""
-    stretch = 1
+    stretch, accuracy, begun = 1, Accuracy(None, tolerance), pilot.stages.runner.decisions.begun
     for repairs in range(_MOST_REPAIRS + 1):
         plan = pilot.plan(PARTS)
-        ladder = _Ladder(pilot, replace(plan, part_steps=stretch * plan.part_steps), repairs)
-        ladder.climb(tolerance)
-        finest = ladder.rungs[-1]
-        if pilot.doubt or ladder.is_sound(tolerance) or repairs == _MOST_REPAIRS:
+        plan = replace(plan, part_steps=stretch * plan.part_steps)
+        splitting = _Splitting(pilot, plan, repairs, tolerance)
+        try:
+            found, _, unsettled, shortfall = driver.measure(splitting, accuracy, begun)
+            is_short = bool(unsettled or shortfall)
             break
-        if finest.is_erratic:
+        except _UnsoundError:
+            found, is_short = Measured(splitting.latest), False
+        if pilot.doubt or found.finest.log_time == -math.inf or repairs == _MOST_REPAIRS:
+            break
+        if found.finest.is_erratic:
             pilot.crowd *= _CROWDING
             if pilot.guide:
                 pilot.learn()
         else:
             stretch *= 3
-    steps_tried = [rung.plan.dt for rung in ladder.rungs]
-    return Measured(finest, ladder.bias, steps_tried, ladder.caveat(tolerance))
+    others = [run.plan.dt for run in splitting.runs.values() if run is not found.finest]
+    caveat = splitting.caveat(found.finest, is_short)
+    return found._replace(steps_tried=[*others, found.finest.plan.dt], caveat=caveat)
 
 
-@dataclass
-class _Ladder:
-    """Replicas at ever finer steps, which are all resampled at the same times."""
+class _Splitting(Problem[Measured]):
+    """Replicas at several steps, which are all resampled at the same times.
 
-    pilot: Pilot
-    coarsest: Plan
-    attempt: int
-    rungs: list[Replicas] = field(default_factory=list)
+    Walkers part at once, so there are no common paths. Instead, any run can become the final one.
+    """
 
-    def climb(self, tolerance: float) -> None:
-        """Stop at the tolerance, or as soon as the replicas prove unsound."""
-        is_measured = not (self.pilot.is_given or self.pilot.doubt)
-        self._add_rung(_FEWEST_TO_COMPARE if is_measured else _FEWEST_REPLICAS)
-        if is_measured and not self.rungs[0].is_erratic:
-            self._add_rung(_FEWEST_REPLICAS)
-        while not self.pilot.doubt and self.is_sound(tolerance):
-            fine, bias = self.rungs[-1], self.bias
-            wanted = math.sqrt(max(tolerance**2 - bias**2, tolerance**2 / 4))
-            if is_measured:
-                change, error = self._change(-1)
-                is_large = bias > tolerance / 2
-                if is_large and change > 3 * error and self._can_refine:
-                    self._add_rung(_FEWEST_REPLICAS)
-                    continue
-                # A large bias may be mere chance, which the cheaper run is the first to settle.
-                loose = max(fine.error, tolerance * (1 if is_large else _COARSE_TOLERANCE))
-                if self.rungs[-2].error > loose and not self.rungs[-2].is_erratic:
-                    self._extend(-2, loose, 0.2)
-                    continue
-            if fine.error <= wanted:
-                if math.hypot(fine.error, bias) <= tolerance or not self._can_refine:
-                    return
-                self._add_rung(_FEWEST_REPLICAS)
-            else:
-                self._extend(-1, wanted, 0.9)
+    fewest_trials = _FEWEST_REPLICAS
 
-    @property
-    def _can_refine(self) -> bool:
-        return len(self.rungs) < _MOST_STEPS_TRIED
-
-    def is_sound(self, tolerance: float) -> bool:
-        """Tell whether the finest replicas have a steady rate, and an error to be trusted."""
-        finest = self.rungs[-1]
-        return not finest.is_erratic and abs(finest.drift) < tolerance
-
-    def _change(self, at: int) -> tuple[float, float]:
-        coarse, fine = self.rungs[at - 1], self.rungs[at]
-        change = 0.0 if fine.log_time == coarse.log_time else abs(fine.log_time - coarse.log_time)
-        return change, math.hypot(fine.error, coarse.error)
-
-    @property
-    def bias(self) -> float:
-        """What the changes still to come add up to. They shrink as at first order, or as seen."""
-        if len(self.rungs) < 2:
-            return 0.0
-        change, error = self._change(-1)
-        shrink = 1 / _REFINEMENT
-        if len(self.rungs) > 2 and change > 2 * error:
-            shrink = min(max(change / max(self._change(-2)[0], change), shrink), 0.5)
-        return change * shrink / (1 - shrink)
-
-    def _add_rung(self, count: int) -> None:
-        plan = self.coarsest.refined(_REFINEMENT ** len(self.rungs))
-        self.rungs.append(Replicas(plan, np.empty((0, 3, PARTS))))
-        self._run(-1, count, 0.15)
-
-    def _extend(self, at: int, wanted: float, share: float) -> None:
-        # In a few rounds, since the first errors are rough and the bias may yet call for a rung.
-        rung = self.rungs[at]
-        needed = max(1.05 * (rung.error / wanted) ** 2 - 1, 0.2)
-        taken = min(needed, 1.5)
-        self._run(at, len(rung) * taken, share * taken / needed)
-
-    def _run(self, at: int, count: float, share: float) -> None:
-        rung, stages = self.rungs[at], self.pilot.stages
-        name = f"run {self.attempt + 1}.{at % len(self.rungs) + 1}.{len(rung)}"
-        tallies = stages.run(
-            name,
-            Splitter(stages.goal, rung.plan),
-            REPLICAS_IN_BLOCK * math.ceil(count / REPLICAS_IN_BLOCK),
-            lambda kept: np.stack([kept["arrived"], kept["waited"], kept["left"]], axis=1),
-            share,
+    def __init__(self, pilot: Pilot, coarsest: Plan, attempt: int, tolerance: float) -> None:
+        self.pilot, self.coarsest, self.attempt, self.tolerance = (
+            pilot,
+            coarsest,
+            attempt,
+            tolerance,
         )
-        self.rungs[at] = Replicas(rung.plan, np.concatenate([rung.tallies, tallies]))
+        self.is_exact, self.runs = pilot.is_given, dict[int, Replicas]()
+        self._share = 1.0
 
-    def caveat(self, tolerance: float) -> str:
-        """Return why the result is not to be trusted, if it is not."""
-        finest = self.rungs[-1]
-        duration = finest.plan.clock.t_end
+    def most_factor(self, trials: int) -> int:
+        return _MOST_FACTOR
+
+    def work(self, shares: Sequence[Run], final: Run | None = None) -> float:
+        wanted = dict(sorted([*shares, final] if final else shares))
+        added = {factor: n - len(self.runs.get(factor, ())) for factor, n in wanted.items()}
+        steps = self.coarsest.walkers * self.coarsest.clock.steps
+        return steps * sum(factor * max(count, 0) for factor, count in added.items())
+
+    def expect(self, share: float, final: Run) -> None:
+        self._share = share
+
+    def share(self, run: Run, is_common: bool) -> Share[Measured]:
+        return Share(self.final(run))
+
+    def final(self, run: Run) -> Measured:
+        stages, plan = self.pilot.stages, self.coarsest.refined(run.factor)
+        found = self.runs.get(run.factor) or Replicas(plan, np.empty((0, 3, PARTS)))
+        if len(found) < run.trials:
+            tallies = stages.run(
+                f"run {self.attempt + 1} at factor {run.factor}, from replica {len(found)}",
+                Splitter(stages.goal, plan),
+                REPLICAS_IN_BLOCK * math.ceil((run.trials - len(found)) / REPLICAS_IN_BLOCK),
+                lambda kept: np.stack([kept["arrived"], kept["waited"], kept["left"]], axis=1),
+                self._share,
+            )
+            found = Replicas(plan, np.concatenate([found.tallies, tallies]))
+        self.runs[run.factor] = self.latest = found
+        is_unsound = found.is_erratic or abs(found.drift) >= self.tolerance
+        # A start on the level takes no time, at any step.
+        if is_unsound or self.pilot.doubt or found.log_time == -math.inf:
+            raise _UnsoundError
+        vars(self).setdefault("_log_unit", found.log_time)
+        return Measured(found)
+
+    _log_unit: float
+
+    def deciding(self, result: Measured) -> Sequence[str]:
+        return ["mean time"]
+
+    def reading(self, result: Measured, name: str) -> Reading:
+        # In units of the first time that was found, since its square may overflow.
+        time = np.exp(result.finest.log_time - self._log_unit)
+        return Reading(time, time * math.hypot(result.finest.error, result.bias))
+
+    def size(self, result: Measured, name: str) -> float:
+        return float(self.reading(result, name).values)
+
+    def with_biases(self, result: Measured, biases: Biases) -> Measured:
+        ((name, bias),) = biases(self.deciding(result)).items()
+        return result._replace(bias=float(bias.size) / self.size(result, name))
+
+    def caveat(self, finest: Replicas, is_short: bool) -> str:
+        """Return why a result is not to be trusted, if it is not, or `is_short` of its aim."""
+        duration, tolerance = finest.plan.clock.t_end, self.tolerance
         if self.pilot.doubt or (abs(finest.drift) >= tolerance and not finest.is_erratic):
             trend = "falling" if finest.drift > 0 else "rising"
             change = f"it was still {trend} at t = {duration:.3g}"
@@ -155,7 +152,7 @@ class _Ladder:
                 f"{cure}. An escape by one large jump gains nothing from splitting: use "
                 "first_passage."
             )
-        if math.hypot(finest.error, self.bias) > tolerance:
+        if is_short:
             return (
                 f"the mean time had not converged at dt={finest.plan.dt:.3g}, so its error is "
                 "above the tolerance and may not hold all of the bias; compare with a smaller dt"

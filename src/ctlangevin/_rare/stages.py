@@ -5,12 +5,11 @@ import math
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from .._engine.job import Trials
-from .._engine.progress import ProgressBar
 from .._engine.runner import Runner
 from .._step_size.first_guess import FirstGuess
 from .._types import Array
@@ -34,12 +33,10 @@ class Stages:
     runner: Runner
     goal: Goal
     guess: FirstGuess
-    bar: ProgressBar
     longest: float
     steps: float = 0.0
     _late: list[Array] = dataclasses.field(default_factory=list)
     _lead_ins: int = 0
-    _span: tuple[float, float] = (0.0, 0.0)
 
     @property
     def start(self) -> dict[str, float]:
@@ -64,12 +61,11 @@ class Stages:
         The stage is guessed to be this `share` of the work that is left.
         """
         plan, runner, starts = splitter.plan, self.runner, self._starts(splitter.plan, replicas)
-        begun = self._span[1]
         # An older checkpoint has no stage of these kinds, and must not be taken for one.
         name += "+" * bool(plan.forcing or plan.scouts or plan.lead_in)
         self.steps += replicas * plan.walkers * plan.clock.steps
-        self._span = begun, begun + share * (1 - begun)
-        done: dict[str, Any] = runner.decisions.setdefault("stages", {})
+        runner.progress.expect(share)
+        done = runner.decisions.stages
         if name not in done:
             trials = dataclasses.replace(
                 self.guess.on(self.trials, plan.clock),
@@ -78,7 +74,7 @@ class Stages:
             )
             job = SplittingJob(trials, splitter, starts)
             runner.require_memory_for(job, "lower threads")
-            done[name] = summary(runner.run(job, f"rare_passage, {name}", self).kept)
+            done[name] = summary(runner.run(job, f"rare_passage, {name}").kept)
         return done[name]
 
     def _starts(self, plan: Plan, replicas: int) -> Array | None:
@@ -101,13 +97,3 @@ class Stages:
             unit = math.ceil(period / dt * (1 - 1e-9))
             dt = period / unit
         return Plan(dt, unit, unit * math.ceil(duration / dt / unit), 1, WALKERS, 1.0)
-
-    @property
-    def is_due(self) -> bool:
-        """Whether the bar is to be shown by now."""
-        return self.bar.is_due
-
-    def show(self, fraction: float) -> None:
-        """Move the call's one bar to this fraction of the present stage."""
-        begun, end = self._span
-        self.bar.show(begun + fraction * (end - begun))

@@ -6,12 +6,13 @@ import contextlib
 import copy
 import functools
 from collections.abc import Callable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 
-from .._errors import held_warnings
+from .._errors import held_warnings, warn
 from .._io.archive import write_archive
 from .._io.codec import encode
 from .._io.stored import with_defaults
@@ -22,6 +23,7 @@ from .._version import __version__
 
 _LONGEST_LABEL = 60
 Statistic = TypeVar("Statistic")
+_reads: ContextVar[list[tuple[str, Any]] | None] = ContextVar("reads", default=None)
 
 
 class Frozen:
@@ -63,6 +65,16 @@ def stored(name: str, statistic: Statistic | None) -> Statistic:
     if statistic is None:
         raise NeverStoredError(name)
     return statistic
+
+
+@contextlib.contextmanager
+def noting_reads() -> Iterator[list[tuple[str, Any]]]:
+    """Collect the statistics that this thread reads of simulated results, and at which places."""
+    token = _reads.set(reads := list[tuple[str, Any]]())
+    try:
+        yield reads
+    finally:
+        _reads.reset(token)
 
 
 def origin(call: str, equations: Equations, **options: Any) -> Json:
@@ -131,6 +143,26 @@ class Simulated(Result):
     dt: float
     trials: int
     diverged: int
+    # By statistic, the values whose error is ruled by the bias of the step.
+    _biased: dict[str, Any] = field(default_factory=dict)
+
+    def _note_read(
+        self, statistic: str, place: Any = ..., marks: dict[str, Any] | None = None, of: str = ""
+    ) -> None:
+        """Note that a statistic `of` some name is read at a `place`, and warn if the bias rules it.
+
+        That is by its own marks, or by these.
+        """
+        marks = self._biased if marks is None else marks
+        name = statistic.replace("_", " ") + (f" of {of}" if of else "")
+        if (reads := _reads.get()) is not None:
+            reads.append((name, place))
+        if statistic in marks and marks[statistic][place].any():
+            warn(
+                f"the bias of the step dt={self.dt:.3g} makes up most of the error of the "
+                f"{name}, which had no say in that step. Name what you read "
+                "in target, and the step will suit it."
+            )
 
     def _run_summary(self) -> str:
         lost = f", diverged={self.diverged}" if self.diverged else ""

@@ -65,22 +65,22 @@ class Crossings(Simulated):
     @property
     def rate(self) -> Estimate:
         """The crossings per unit time. Those near the ends of the window count less."""
-        return _with_warning(self._rate, self._rate_caveat)
+        return self._read("rate", self._rate, self._rate_caveat)
 
     @property
     def interval(self) -> Estimate:
         """The mean time from one crossing to the next, or NaN if no trial crossed twice."""
-        return _with_warning(self._interval, self._interval_caveat)
+        return self._read("interval", self._interval, self._interval_caveat)
 
     @property
     def cv(self) -> Estimate:
         """The intervals' coefficient of variation: their standard deviation over their mean."""
-        return _with_warning(self._cv, self._interval_caveat)
+        return self._read("cv", self._cv, self._interval_caveat)
 
     @property
     def density(self) -> Density:
         """The density of the intervals."""
-        return _with_warning(self._density, self._interval_caveat)
+        return self._read("density", self._density, self._interval_caveat)
 
     @property
     def times(self) -> list[Any]:
@@ -114,7 +114,14 @@ class Crossings(Simulated):
                 f"the window from burn_in to t_end is too short for intervals {lag} apart, which "
                 "must fit into it with all those between; raise t_end, or lower burn_in"
             )
-        return _with_warning(Estimate(values[at], errors[at], _metadata=self._metadata), caveat)
+        estimate = Estimate(values[at], errors[at], _metadata=self._metadata)
+        return self._read("serial correlation", estimate, caveat, at)
+
+    def _read(self, name: str, statistic: Statistic, caveat: str, place: Any = ...) -> Statistic:
+        if caveat:
+            warn(caveat)
+        self._note_read(name, place)
+        return statistic
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the density of the intervals with a band of one error, and return the axes."""
@@ -122,9 +129,3 @@ class Crossings(Simulated):
 
     def __repr__(self) -> str:
         return f"Crossings({self.count} of {self.name} at {self.level:g}, {self._run_summary()})"
-
-
-def _with_warning(statistic: Statistic, caveat: str) -> Statistic:
-    if caveat:
-        warn(caveat)
-    return statistic

@@ -6,21 +6,26 @@ import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from .. import _checks as checks
 from .._errors import warn
-from .._types import Array
+from .._types import Array, Real
 from .base import Frozen, NotAskedForError, Simulated, Statistic, require_shape, stored
 from .densities import Densities
 from .density import Density
 from .estimate import Estimate
+from .instant import Instant
 from .joint_density import JointDensity
 from .plotting import plot_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+Fields: TypeAlias = dict[str, Any]
+Part: TypeAlias = tuple[str, ...]
 
 
 class _Deferrable:
@@ -33,7 +38,7 @@ class _Deferrable:
         self.name = name
 
     def __get__(self, record: Record | None, owner: type) -> object:
-        return self.default if record is None else record.__getstate__()[self.name]
+        return self.default if record is None else record._completed(self.name)[self.name]
 
 
 # Each call makes a descriptor, and no shared default.
@@ -74,24 +79,49 @@ class Record(Frozen):
     mean_caveat: str = ""
     # By statistic, what the sample shows of a tail. It is said if the equations show nothing.
     sample_caveats: dict[str, str] = dataclasses.field(default_factory=dict)
+    # As in `Simulated`. The deferred fields add to it.
+    biased: dict[str, Any] = dataclasses.field(default_factory=dict)
 
-    def deferring(self, compute: Callable[[], dict[str, Any]]) -> Record:
-        """Leave the deferrable fields to `compute`, which is called when one is first read."""
+    def deferring(self, parts: dict[Part, Callable[[], Fields]]) -> Record:
+        """Leave each part of the deferrable fields to a function, until one of them is read."""
         for name in _DEFAULTS:
-            del vars(self)[name]
-        vars(self)["_compute"] = compute
+            vars(self).pop(name, None)
+        vars(self)["_deferred"] = parts
         return self
 
-    def __getstate__(self) -> dict[str, Any]:
-        state = dict(vars(self))
-        if compute := state.pop("_compute", None):
-            # All at once, since another thread may be reading.
-            object.__setattr__(self, "__dict__", _DEFAULTS | state | compute())
-            self.__post_init__()
+    def amended(self, fields_of: Callable[[Part | None], Fields]) -> Record:
+        """Return it with some fields replaced: at once for None, and for a part when it is read."""
+
+        def amended_part(part: Part) -> Fields:
+            return {name: getattr(self, name) for name in part} | fields_of(part)
+
+        record = object.__new__(Record)
+        vars(record).update(vars(self) | fields_of(None))
+        record.__post_init__()
+        return record.deferring({part: partial(amended_part, part) for part in (MOTION, SHAPE)})
+
+    def _completed(self, name: str | None = None) -> Fields:
+        """Compute the part that has this field, or else all of them, and return the state."""
+        for part, compute in vars(self).get("_deferred", {}).items():
+            if name is None or name in part:
+                fields, state = compute(), dict(vars(self))
+                marks = dict(sorted((state["biased"] | fields.get("biased", {})).items()))
+                left = {key: f for key, f in state.pop("_deferred", {}).items() if key != part}
+                state |= {key: _DEFAULTS[key] for key in part} | fields | {"biased": marks}
+                # All at once, since another thread may be reading.
+                object.__setattr__(self, "__dict__", state | ({"_deferred": left} if left else {}))
+                self.__post_init__()
         return vars(self)
+
+    def __getstate__(self) -> Fields:
+        return self._completed()
 
 
 _DEFAULTS = {k: v.default for k, v in vars(Record).items() if isinstance(v, _Deferrable)}
+MOTION = ("velocity", "diffusion", "velocity_caveat", "diffusion_caveat")
+SHAPE = tuple(name for name in _DEFAULTS if name not in MOTION)
+# The caveats of each curve.
+_CAVEATS = {"variance": "tail", "mean_square": "tail"}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -150,55 +180,82 @@ class Ensemble(Simulated):
             warn(caveat)
         return record
 
+    def _read(self, statistic: str, *caveats: str, place: Any = ...) -> Any:
+        """Return a statistic of the first record, with the warnings that it calls for."""
+        record = self._first(*caveats, sampled=statistic.replace("mean_square", "variance"))
+        found = stored(statistic.removeprefix("stationary_"), getattr(record, statistic))
+        self._note_read(statistic, place, record.biased, self.names[0])
+        return found
+
+    def _curve(self, statistic: str, place: Any = ...) -> tuple[Array, Array]:
+        """Return a statistic at each time and its errors, for the sake of those at some `place`."""
+        values = self._read(statistic, _CAVEATS.get(statistic, statistic), place=place)
+        return values, getattr(self._first(), f"{statistic}_error")
+
+    def at(self, t: Real) -> Instant:
+        """Return the statistics at one of the output times, as estimates: ``run.at(5).mean``."""
+        time = checks.real("t", t)
+        place = int(np.abs(self.t - time).argmin())
+        # A given step, or a delay, moves the output times to the nearest step.
+        metadata, slack = self._metadata, 2e-6 * abs(time) + 1e-14 * self.t[-1]
+        if "steps_tried" not in metadata or "delays" in metadata.get("system", ()):
+            slack += max(metadata.get("steps_tried", [])[:1] or [self.dt]) / 2
+        if not abs(self.t[place] - time) <= slack:
+            raise NotAskedForError(
+                f"t={time:g} is not an output time, of which the nearest is {self.t[place]:g}; "
+                "pass simulate times that hold it"
+            )
+        return Instant(self, place)
+
     @property
     def mean(self) -> Array:
         """The mean over trials at each time."""
-        return self._first("mean", sampled="mean").mean
+        return self._curve("mean")[0]
 
     @property
     def mean_error(self) -> Array:
         """The standard error of `mean`."""
-        return self._first("mean", sampled="mean").mean_error
+        return self._curve("mean")[1]
 
     @property
     def variance(self) -> Array:
         """The variance over trials at each time, with ``ddof=1``."""
-        return self._first("tail", sampled="variance").variance
+        return self._curve("variance")[0]
 
     @property
     def variance_error(self) -> Array:
         """The standard error of `variance`."""
-        return self._first("tail", sampled="variance").variance_error
+        return self._curve("variance")[1]
 
     @property
     def mean_square(self) -> Array:
         """The mean of the square at each time. That of ``Integral(1, over="x")`` is the MSD."""
-        return stored("mean_square", self._first("tail", sampled="variance").mean_square)
+        return self._curve("mean_square")[0]
 
     @property
     def mean_square_error(self) -> Array:
         """The standard error of `mean_square`."""
-        return stored("mean_square", self._first("tail", sampled="variance").mean_square_error)
+        return self._curve("mean_square")[1]
 
     @property
     def skewness(self) -> Array:
         """The third standardized moment at each time, or NaN where all trials are alike."""
-        return stored("skewness", self._first("skewness").skewness)
+        return self._curve("skewness")[0]
 
     @property
     def skewness_error(self) -> Array:
         """The standard error of `skewness`."""
-        return stored("skewness", self._first("skewness").skewness_error)
+        return self._curve("skewness")[1]
 
     @property
     def kurtosis(self) -> Array:
         """The fourth standardized moment at each time. That of a Gaussian is 3."""
-        return stored("kurtosis", self._first("kurtosis").kurtosis)
+        return self._curve("kurtosis")[0]
 
     @property
     def kurtosis_error(self) -> Array:
         """The standard error of `kurtosis`."""
-        return stored("kurtosis", self._first("kurtosis").kurtosis_error)
+        return self._curve("kurtosis")[1]
 
     @property
     def paths(self) -> Array:
@@ -214,7 +271,7 @@ class Ensemble(Simulated):
 
         That of a variable with a `period` is folded into one period.
         """
-        return self._first("density").density
+        return self._read("density", "density")
 
     def _asked_for(self, name: str, option: str, statistic: Statistic | None) -> Statistic:
         if statistic is None and self._first().mean_square is not None:
@@ -224,6 +281,7 @@ class Ensemble(Simulated):
     @property
     def densities(self) -> Densities:
         """The density over the trials at each of the times `densities_at`, with errors."""
+        self._note_read("densities", marks=self._first().biased, of=self.names[0])
         return self._asked_for("densities", "densities_at=times", self._first().densities)
 
     @property
@@ -233,27 +291,28 @@ class Ensemble(Simulated):
         caveats = (self._records[name].density_caveat for name in joint.names if name in self)
         if caveat := next(filter(None, caveats), ""):
             warn(caveat)
+        self._note_read("joint density")
         return joint
 
     @property
     def stationary_mean(self) -> Estimate:
         """The mean, pooled over the trials and the time after `burn_in`."""
-        return self._first("mean", "drift", sampled="stationary_mean").stationary_mean
+        return self._read("stationary_mean", "mean", "drift")
 
     @property
     def stationary_variance(self) -> Estimate:
         """The variance, pooled over the trials and the time after `burn_in`."""
-        return self._first("tail", "drift", sampled="stationary_variance").stationary_variance
+        return self._read("stationary_variance", "tail", "drift")
 
     @property
     def stationary_skewness(self) -> Estimate:
         """The skewness, pooled over the trials and the time after `burn_in`."""
-        return stored("skewness", self._first("skewness", "drift").stationary_skewness)
+        return self._read("stationary_skewness", "skewness", "drift")
 
     @property
     def stationary_kurtosis(self) -> Estimate:
         """The kurtosis, pooled over the trials and the time after `burn_in`."""
-        return stored("kurtosis", self._first("kurtosis", "drift").stationary_kurtosis)
+        return self._read("stationary_kurtosis", "kurtosis", "drift")
 
     @property
     def velocity(self) -> Estimate:
@@ -261,7 +320,7 @@ class Ensemble(Simulated):
 
         It warns if the motion is not steady.
         """
-        return stored("velocity", self._first("mean", "velocity", sampled="velocity").velocity)
+        return self._read("velocity", "mean", "velocity")
 
     @property
     def diffusion(self) -> Estimate:
@@ -269,7 +328,7 @@ class Ensemble(Simulated):
 
         It warns if the spread is not yet linear in time. Its error allows for the part that is not.
         """
-        return stored("diffusion", self._first("diffusion", sampled="diffusion").diffusion)
+        return self._read("diffusion", "diffusion")
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:
         """Draw the mean over time with a band of one standard error, and return the axes."""

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 MOST_STATE_VALUES = 2**24
+# The bias of the quantiles is measured at evenly spaced shares, but not at the very ends.
+BIAS_SHARES = np.clip(np.linspace(0, 1, 11), 0.03, 0.97)
 _PLOT_POINTS = 512
 # Times are broad if their 99% quantile is this many times the lower quartile. Exponential: 16.
 _BROAD = 50
@@ -95,6 +97,7 @@ class Passage(Simulated):
         side = 1 if checks.choice("end", end, ("low", "high")) == "high" else -1
         share, count = float(np.mean(self.side == side)), self.times.size
         self._warn_if_censored("the probability is a lower bound")
+        self._note_read("probability")
         error = math.sqrt(share * (1 - share) / (count - 1)) if count > 1 else math.nan
         error = math.hypot(widened(error, count, 1 / count), self._side_bias)
         return Estimate(share, error, _metadata=self._metadata)._named(end)
@@ -110,6 +113,7 @@ class Passage(Simulated):
     def mean(self) -> Estimate:
         """The mean time. Censored trials count as `t_max`, which makes it a lower bound."""
         self._warn_if_censored("the mean is a lower bound")
+        self._note_read("mean")
         times = np.minimum(self.times, self.t_max)
         error = times.std(ddof=1) / math.sqrt(times.size) if times.size > 1 else math.nan
         error = float(widened_positive(times.mean(), error, times.size))
@@ -128,33 +132,38 @@ class Passage(Simulated):
 
         Its error comes from the order statistics around it. With too few beyond it, it warns.
         """
-        return self._quantile(checks.real("p", p, at_least=0, at_most=1), self._arrivals())
-
-    def _arrivals(self) -> Array:
-        return np.sort(self.times)[: self.arrived]
-
-    def _quantile(self, share: float, arrivals: Array) -> Estimate:
-        count = self.times.size
-        place, last = share * (count - 1), arrivals.size - 1
-        if place > last:
-            self._warn_if_censored(f"the quantile {share:g} was not reached")
-            return Estimate(math.inf, math.nan, _metadata=self._metadata)
+        share, count = checks.real("p", p, at_least=0, at_most=1), self.times.size
+        (value,), (error,) = self._quantiles(np.array([share]))
         rarer = min(share, 1 - share)
-        if count * rarer < _FEWEST_BEYOND and last and self.times.min() < self.times.max():
+        if value == math.inf:
+            self._warn_if_censored(f"the quantile {share:g} was not reached")
+        elif count * rarer < _FEWEST_BEYOND and self.arrived > 1 and np.ptp(self.times):
             cure = f"raise trials to {3 * _FEWEST_BEYOND / rarer:.0f}" if rarer else "read times"
             warn(
                 f"fewer than {_FEWEST_BEYOND} of the {count} trials lie beyond the quantile "
                 f"{share:g}, so its error bar is too small; {cure}"
             )
-        scatter = max(math.sqrt(count * share * (1 - share)), 1)
-        places = np.clip([place - 2 * scatter, place, place + 2 * scatter], 0, last)
-        first, stop = int(places[0]), min(int(places[2]) + 2, last + 1)
-        low, value, high = np.interp(places, np.arange(first, stop), arrivals[first:stop])
-        error = scatter * (high - low) / (places[2] - places[0]) if last else math.nan
-        error = float(widened(error, count, error / scatter / 2))
+        self._note_read("quantiles", round(share * (len(BIAS_SHARES) - 1)))
         if (biases := self._quantile_bias).size:
             error = np.hypot(error, np.interp(share, np.linspace(0, 1, biases.size), biases))
         return Estimate(value, error, _metadata=self._metadata)
+
+    def _arrivals(self) -> Array:
+        return np.sort(self.times)[: self.arrived]
+
+    def _quantiles(self, shares: Array) -> tuple[Array, Array]:
+        """Return the times by which these shares have arrived, and their sampling errors."""
+        arrivals, count = self._arrivals(), self.times.size
+        place, last = shares * (count - 1), arrivals.size - 1
+        if last < 0:
+            return np.full(len(shares), math.inf), np.full(len(shares), math.nan)
+        scatter = np.maximum(np.sqrt(count * shares * (1 - shares)), 1)
+        places = np.clip([place - 2 * scatter, place, place + 2 * scatter], 0, last)
+        low, value, high = np.interp(places, np.arange(last + 1), arrivals)
+        with np.errstate(invalid="ignore"):
+            error = scatter * (high - low) / (places[2] - places[0])
+        error = widened(error, count, error / scatter / 2)
+        return np.where(place > last, math.inf, value), np.where(place > last, math.nan, error)
 
     def survival(self, t: ArrayLike) -> Array:
         """Return the share of the trials that have not arrived by each time `t`."""

@@ -46,6 +46,7 @@ class Response(Simulated):
         """The amplitude. It warns if the response is not steady."""
         if self._caveat:
             warn(self._caveat)
+        self._note_read("response")
         return self._amplitude
 
     @property

@@ -77,6 +77,7 @@ class Spectrum(Simulated):
         if self._tail_caveat:
             warn(f"the power at the lowest frequencies is in doubt: {self._tail_caveat}")
         self._warn_unless_stationary()
+        self._note_read("power")
         return self._power
 
     @property
@@ -85,6 +86,7 @@ class Spectrum(Simulated):
         if self._tail_caveat:
             warn(self._tail_caveat)
         self._warn_unless_stationary()
+        self._note_read("autocorrelation")
         return self._autocorrelation
 
     @property
@@ -121,9 +123,14 @@ class Spectrum(Simulated):
                 "off. A narrow peak or another line is too near, or the line is not at that "
                 f"frequency. Make segment several times {1 / spacing:g}."
             )
+        bias = 0.0
         if self._power_bias.size:
             unbiased = fit_line((self._power - self._power_bias)[None], place, others)
-            error = math.hypot(error, ratio - unbiased.ratio[0])
+            bias = ratio - unbiased.ratio[0]
+        # The bias of the power may cancel in the ratio.
+        near = np.abs(self.frequency - line) <= MARGINS[1] * spacing
+        self._note_read("power", near, None if abs(bias) > 2 * error else {})
+        error = math.hypot(error, bias)
         return Estimate(spacing * ratio, spacing * error, _metadata=self._metadata)
 
     def plot(self, ax: Axes | None = None, **style: Any) -> Axes:

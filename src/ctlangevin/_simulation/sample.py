@@ -39,5 +39,7 @@ def sample_noise(
     require_memory(size, "the sampled paths", "lower trials or t_end, or raise dt")
     run = request.trials_on(clock, (np.inf,) * len(variables), request.seed)
     steps = np.arange(count, dtype=np.int64)
-    outcome = request.runner.run(Job(run, [Paths(equations.observables, steps)]), "sample")
+    with request.runner.progress as progress:
+        progress.expect(1.0)
+        outcome = request.runner.run(Job(run, [Paths(equations.observables, steps)]), "sample")
     return clock.time_of(steps), outcome.kept[equations.observables[0]]

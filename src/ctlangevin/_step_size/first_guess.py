@@ -73,7 +73,8 @@ def first_guess(
         coarse = Clock.covering(held.t_end, early.limit.dt / 2)
         warmed = warmed_request(request, early.on(held.trials_on(coarse, ()), coarse))
         decisions = request.runner.decisions
-        steps = 0 if request.given_dt else decisions.setdefault("warm-up", coarse.steps)
+        decisions.warm_up_steps = decisions.warm_up_steps or coarse.steps
+        steps = 0 if request.given_dt else decisions.warm_up_steps
         warm_up = WarmUpGuess(held.t_end, -(-steps // 2), early.scales)
         return first_guess(warmed, watch, levels)._replace(warm_up=warm_up)
     t_end, watched = request.t_end, watch.name if watch else None

@@ -8,6 +8,7 @@ from .._compiler.clock import Clock
 from .._engine.request import Request
 from .._errors import warn
 from .._model.drives import Sampled
+from .._model.equations import Equations
 from .first_guess import noise_limits
 from .time_scales import StepLimit
 
@@ -50,14 +51,13 @@ def warn_if_coarse(request: Request, dt: float, limit: StepLimit) -> None:
         )
 
 
-def warn_if_redone(request: Request, dt: float, redone: int, steps: float) -> None:
-    """Warn if the guard rejected many of the `steps` that a trial took on average."""
-    equations = request.equations
+def warn_if_redone(equations: Equations, dt: float, redone: float, steps: float) -> None:
+    """Warn if the guard rejected many of the `steps` of a trial. Both are means over the trials."""
     noises = *equations.colored.values(), *equations.white.values()
     # A noise with no variance makes as many wild steps at any dt.
     if any(noise._traits.diverges(2) for noise in noises):
         return
-    each = redone / (request.count * (equations.units or 1))
+    each = redone / (equations.units or 1)
     if each > _MOST_REDONE * steps + _REDONE_AT_THE_START:
         warn(
             f"the steps of dt={dt:.3g} kept being taken again in substeps, {each / steps:.2g} "

@@ -12,6 +12,8 @@ from .first_guess import FirstGuess
 # A range needs no accuracy: the step is the first guess over this.
 _REFINEMENT = 3
 _FEWEST_STEPS = 64
+# For the bar: fewer lanes take as long, and a measured step mostly ends at about this factor.
+_FEWEST_LANES, _USUAL_FACTOR = 16, 4
 
 
 def previews(
@@ -32,8 +34,7 @@ def previews(
     is_given, own = bool(request.given_dt), request.runner
     dt = min(timing.limit.dt / _REFINEMENT, (clock.t_end - burn_in or clock.t_end) / _FEWEST_STEPS)
     dt = max(dt, clock.dt) if is_given else dt
-    # The bar of a run that takes no time would only be clutter.
-    runner = dataclasses.replace(own, executor=None, progress=own.progress and "auto")
+    runner = dataclasses.replace(own, executor=None)
     shares = (1 / 256, 1 / 16) if trials.equations.is_autonomous else ()
     for share in (*(s for s in shares if s * (clock.t_end - burn_in) > fewest_steps * dt), 1):
         if timing.edges.size or timing.graded.size:
@@ -41,6 +42,9 @@ def previews(
         else:
             coarse = Clock.covering(share * clock.t_end, max(dt, clock.dt / _FEWEST_STEPS))
         job = job_of(guess.on(trials.preview(count), coarse), coarse.burn_in_step(share * burn_in))
+        work = max(count, _FEWEST_LANES) * coarse.steps
+        rest = trials.count * clock.steps * (1 if is_given else _USUAL_FACTOR)
+        runner.progress.expect(work / (work + rest), trials)
         # The short ones are quickly made again.
         checkpoint = runner.checkpoint if share == 1 and is_stored else None
         yield job, dataclasses.replace(runner, checkpoint=checkpoint).run(job, "preview")

@@ -27,14 +27,34 @@ from ..._model.equations import Equations
 from ..._model.systems import System, equations_of
 from ..._noise.white import White
 from ..._results.crossings import Crossings
-from ..._step_size.convergence import Reading, Readings, density_reading, reading_of
-from ..._step_size.estimator import Estimator, GridNeeds, with_bias
+from ..._step_size.answer import answer
+from ..._step_size.convergence import Reading
+from ..._step_size.estimator import (
+    Estimator,
+    GridNeeds,
+    density_size,
+    marks_of,
+    only_jumps_matter,
+    with_bias,
+)
 from ..._step_size.first_guess import FirstGuess, noise_limits
 from ..._step_size.previews import previews
-from ..._step_size.refinement import answer
+from ..._step_size.problem import Biases, Share
 from ..._step_size.time_scales import inputs_at
 from ..._tracing.functions import probe_points
-from ..._types import Array, Json, OnDivergence, Path, Progress, Real, Scheme, Seed, Start, Step
+from ..._types import (
+    Array,
+    Json,
+    OnDivergence,
+    Path,
+    Progress,
+    Real,
+    Scheme,
+    Seed,
+    Start,
+    Step,
+    Target,
+)
 from ..measures import Observable, period_of, read_variable, warn_of_unseen_noise
 from .counter import Counter, Gate
 from .summary import Intervals, has_long_gaps, summarize_crossings
@@ -46,6 +66,7 @@ _PILOT_STEPS = 64
 _BIN_REACH = 7
 _MOST_MISSED = 0.02
 _SMALL_CV = 0.1
+_STATISTICS, _SERIAL = ("rate", "interval", "cv", "density"), "serial correlation"
 
 
 def crossings(
@@ -58,8 +79,10 @@ def crossings(
     bins: ArrayLike = 100,
     variable: Observable | None = None,
     keep_times: int | bool = 0,
-    trials: Real = 1000,
+    trials: Real | None = None,
     dt: Step = None,
+    target: Target = None,
+    tolerance: Real | None = None,
     scheme: Scheme = None,
     x0: Start = 0.0,
     warm_up: Real = 0.0,
@@ -95,7 +118,9 @@ def crossings(
         As in `first_passage`.
     keep_times : int or bool
         How many trials keep the time of each of their crossings, or True for all.
-    trials, dt, scheme, x0, warm_up, seed, threads, executor, checkpoint, progress, on_divergence
+    trials, dt, target, tolerance, scheme, x0, warm_up, seed
+        As in `simulate`.
+    threads, executor, checkpoint, progress, on_divergence
         As in `simulate`.
 
     Returns
@@ -119,7 +144,7 @@ def crossings(
     edges = checks.count_or_edges("bins", bins)
     cells = edges if isinstance(edges, int) else len(edges)
     require_memory(32 * cells * min(request.count, 64), "the histograms", "lower bins")
-    kept = read_kept("keep_times", keep_times, request.count)
+    kept = read_kept("keep_times", keep_times, request.most_trials)
     counting = _Counting(request, gate, request.burn_in_time(burn_in), edges, kept)
     if rearm is None and not (is_rough or name in equations.resets or period_of(equations, name)):
         # Every turn of the path may count, down to those of the fastest noise.
@@ -180,10 +205,14 @@ class _Counting(Estimator[Crossings]):
     bins: int | Array
     kept: int
     longest: float = math.inf
-    remedy = "lower bins or threads"
+    result_type, usual_target, remedy = Crossings, "rate", "lower bins or threads"
+    example_target = "lambda spikes: spikes.serial_correlation(1)"
 
     def watched(self) -> tuple[Watch, tuple[float, ...]]:
         return Watch(self.gate.name), ()
+
+    def is_exact(self, equations: Equations) -> bool:
+        return only_jumps_matter(equations)
 
     def grid_needs(self, t_end: float, longest: float) -> GridNeeds:
         times = np.array([t_end / 2 if self.burn_in is None else self.burn_in])
@@ -202,11 +231,12 @@ class _Counting(Estimator[Crossings]):
         } | ({"keep_times": self.kept} if self.kept else {})
 
     def prepare(self, trials: Trials, options: Json) -> None:
-        if "edges" not in (decisions := self.request.runner.decisions):
-            decisions["edges"] = self._edges(trials)
+        decisions = self.request.runner.decisions
+        decisions.edges = decisions.edges or {"interval": self._edges(trials)}
 
     def job(self, trials: Trials, factor: int) -> Job:
-        edges = self.request.runner.decisions["edges"]
+        found = self.request.runner.decisions.edges
+        edges = found["interval"] if found else np.arange(2.0)
         counter = Counter(trials, self.gate, self.first_step * factor, edges, self.kept)
         return Job(trials, [counter], Watch(self.gate.name))
 
@@ -243,29 +273,46 @@ class _Counting(Estimator[Crossings]):
             low, high = max(intervals.mean - reach, 0), intervals.mean + reach
         return np.linspace(low * window, min(high * window, clock.t_end - burn_in), self.bins + 1)
 
-    def readings(self, result: Crossings) -> Readings:
-        serial = {}
-        if result._serial is not None and result._serial_error is not None:
+    def deciding(self, result: Crossings) -> tuple[str, ...]:
+        return _STATISTICS
+
+    def reading(self, result: Crossings, name: str) -> Reading:
+        if name == _SERIAL:
+            return Reading(result._serial, result._serial_error)
+        found = getattr(result, f"_{name}")
+        return Reading(found.p if name == "density" else found.value, found.error)
+
+    def by_trial(self, share: Share[Crossings], name: str) -> Array | None:
+        if name in ("interval", "cv"):
+            # The powers of the intervals' three moments in each, as in `Intervals`.
+            moments, powers = (
+                share.kept["paired moments"],
+                (-1, 1, 0) if name == "interval" else (1, -2, 1),
+            )
+            return (moments @ (powers / np.nan_to_num(moments).sum(axis=0)))[:, None]
+        return share.kept.get({"rate": "paired rate", "density": "paired bins"}.get(name, ""))
+
+    def size(self, result: Crossings, name: str) -> Any:
+        values = self.reading(result, name).values
+        if name == _SERIAL:
             # Intervals that hardly vary have a correlation of no account.
             sound_lags = result._sound_lags * (result._cv.value > _SMALL_CV)
-            size = np.where(np.arange(result._serial.size) < sound_lags, 1, np.nan)
-            serial["serial correlation"] = Reading(result._serial, result._serial_error, size)
-        return serial | {
-            "rate": reading_of(result._rate),
-            "interval": reading_of(result._interval),
-            "cv": reading_of(result._cv, max(result._cv.value, _SMALL_CV)),
-            "density of the intervals": density_reading(result._density, result._interval.value),
-        }
+            return np.where(np.arange(values.size) < sound_lags, 1, np.nan)
+        if name == "density":
+            return density_size(values, result._density.edges, result._interval.value)
+        return max(values, _SMALL_CV) if name == "cv" else values
 
-    def with_biases(self, result: Crossings, biases: dict[str, Array]) -> Crossings:
-        error = np.hypot(result._density.error, biases["density of the intervals"])
+    def with_biases(self, result: Crossings, biases: Biases) -> Crossings:
+        found = biases(_STATISTICS)
         if result._serial_error is not None:
-            widened = np.hypot(result._serial_error, biases["serial correlation"])
-            result = replace(result, _serial_error=widened)
+            found |= biases([_SERIAL])
+            result = replace(result, _serial_error=found[_SERIAL].added_to(result._serial_error))
+        error = found["density"].added_to(result._density.error)
         return replace(
             result,
-            _rate=with_bias(result._rate, biases["rate"]),
-            _interval=with_bias(result._interval, biases["interval"]),
-            _cv=with_bias(result._cv, biases["cv"]),
+            _rate=with_bias(result._rate, found["rate"]),
+            _interval=with_bias(result._interval, found["interval"]),
+            _cv=with_bias(result._cv, found["cv"]),
             _density=replace(result._density, error=error),
+            _biased=marks_of(found),
         )

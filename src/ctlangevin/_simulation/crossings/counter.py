@@ -104,6 +104,7 @@ class Counter(Observer):
             "bins by weight": bins * moments[0],
         }
         outcome.tallies |= {key: tally_rows(values, lost) for key, values in rows.items()}
+        job.keep_paired(batch, outcome, rate=counts[1:2], moments=moments, bins=bins[1:-1])
         if "pairs" in batch.arrays:
             pairs = per_trial(batch.arrays["pairs"].reshape(batch.state.shape[1], -1).T, len(lost))
             by_trial = np.hstack([np.ones((len(lost), 1)), pairs.T])

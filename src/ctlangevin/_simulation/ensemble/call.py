@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -20,23 +21,38 @@ from ..._limits import require_memory
 from ..._model.equations import Equations
 from ..._model.systems import System, equations_of
 from ..._results.ensemble import Ensemble
-from ..._step_size.convergence import Readings
-from ..._step_size.estimator import Estimator, GridNeeds
+from ..._step_size.answer import answer
+from ..._step_size.convergence import Reading
+from ..._step_size.estimator import Estimator, GridNeeds, only_jumps_matter
 from ..._step_size.first_guess import FirstGuess
-from ..._step_size.refinement import answer
+from ..._step_size.problem import Biases, Share
 from ..._tails.analysis import find_tails
-from ..._types import Array, Json, OnDivergence, Path, Progress, Real, Scheme, Seed, Start, Step
+from ..._types import (
+    Array,
+    Json,
+    OnDivergence,
+    Path,
+    Progress,
+    Real,
+    Scheme,
+    Seed,
+    Start,
+    Step,
+    Target,
+)
 from ..measures import Recorded, read_record, undefined
 from .bins import find_edges, find_edges_at
 from .job import EnsembleJob, Snapshots
 from .output_times import OutputTimes, read_times
 from .pool import Window
-from .readings import readings_of, with_biases
+from .readings import by_trial, deciding, reading_of, size_of, with_biases
 from .summary import summarize_ensemble
 
 _DEFAULT_BINS = 100
-# The pooled samples lie half a first guess apart, but within these numbers of steps.
-_STRIDES = {"given": (7, 61), "measured": (1, 13)}
+# The pooled samples lie this share of a first guess apart, but within these numbers of steps.
+_STRIDES = {"given": (0.5, 7, 61), "measured": (1.0, 1, 13)}
+# Up to this many cost little, however close they lie.
+_CHEAP_SAMPLES = 1000
 
 
 def simulate(
@@ -50,8 +66,10 @@ def simulate(
     keep_paths: int | bool = 0,
     densities_at: ArrayLike | None = None,
     joint: tuple[str, str] | None = None,
-    trials: Real = 1000,
+    trials: Real | None = None,
     dt: Step = None,
+    target: Target = None,
+    tolerance: Real | None = None,
     scheme: Scheme = None,
     x0: Start = 0.0,
     warm_up: Real = 0.0,
@@ -95,12 +113,20 @@ def simulate(
     Other Parameters
     ----------------
     trials : int
-        The number of independent trials, 1000 by default.
+        The number of independent trials, 1000 by default. With a `tolerance` it is a cap.
     dt : float or "auto", optional
-        By default the step is measured: the run is made at ever smaller steps, until the bias of
-        each statistic lies under its sampling error or under 0.2% of its size, and each error
-        includes what is left. ``"auto"`` does without the 0.2%. A number is obeyed, but shrunk if
-        need be to end at `t_end`; its bias is not measured.
+        By default the step is measured on a share of the trials. It is the longest at which the
+        bias of the `target` lies under its sampling error or under 0.2% of its size, and each error
+        includes the bias that is left. ``"auto"`` does without the 0.2%. A number is obeyed, but
+        shrunk if need be to end at `t_end`; its bias is not measured.
+    target : str, callable or a list of them, optional
+        What you will read, which then alone decides the step: the name of an `Estimate` of the
+        result, or a function from the result to one or several, such as
+        ``lambda run: run.at(5).mean``. By default it is all that the call is for.
+    tolerance : float, optional
+        The relative error wanted of the target, bias included. The call then chooses the trials
+        and the step. Without a `target` it applies to a passage's ``mean``, the crossings'
+        ``rate`` or a response's ``amplitude``.
     scheme : {"rk4", "heun"}, optional
         The default is RK4. With a given `dt` it is the paper's: for model B, Heun's scheme.
     x0 : float, array_like, distribution or mapping
@@ -146,7 +172,7 @@ def simulate(
     bins_by_name = dict(zip(labels, _read_bins(bins, (*labels.values(),)).values(), strict=True))
     cells = sum(b if isinstance(b, int) else len(b) for b in bins_by_name.values())
     require_memory(12 * cells * min(request.count, 64), "the histograms", "lower bins")
-    kept = read_kept("keep_paths", keep_paths, request.count)
+    kept = read_kept("keep_paths", keep_paths, request.most_trials)
     output_times = read_times(times, request.t_end)
     start = request.burn_in_time(burn_in)
     if pair:
@@ -169,17 +195,23 @@ class _Statistics(Estimator[Ensemble]):
     kept: int
     density_times: OutputTimes | None
     joint: tuple[str, ...]
-    remedy = "lower bins or threads"
+    result_type, remedy = Ensemble, "lower bins or threads"
+    example_target = "lambda run: run.at(5).mean"
+
+    def is_exact(self, equations: Equations) -> bool:
+        return only_jumps_matter(equations)
 
     def grid_needs(self, t_end: float, longest: float) -> GridNeeds:
         start = t_end / 2 if self.burn_in is None else self.burn_in
+        if self.is_exact(self.request.equations):  # No finer run follows to bring the samples.
+            longest = min(longest, (t_end - start or t_end) / _CHEAP_SAMPLES)
         times = [t.to_meet(t_end, longest) for t in (self.times, self.density_times) if t]
         return GridNeeds(longest, np.concatenate([*times, [start]]))
 
     def lay_out(self, clock: Clock, guess: FirstGuess) -> Json:
         self.guess, request = guess, self.request
         size = 16 * len(self.bins) * (self.kept * (request.equations.units or 1) + 32)
-        are_met = not request.given_dt and "window" not in request.runner.decisions
+        are_met = not request.given_dt and request.runner.decisions.meets_times
         self.steps = self.times.steps(clock, size, are_met)
         self.burn_in_step = clock.burn_in_step(self.burn_in)
         options: Json = {"joint": self.joint} if self.joint else {}
@@ -204,30 +236,38 @@ class _Statistics(Estimator[Ensemble]):
             burn_in = float(clock.time_of(self.burn_in_step))
             return find_edges(request, trials, self.guess, counts, burn_in, self._far_flung())
 
-        if "edges" not in decisions:
-            decisions["edges"] = self._checked(request.remembered("edges", self._key, edges))
-        if self.density_times and "edges at times" not in decisions:
+        if decisions.edges is None:
+            decisions.edges = self._checked(request.remembered("edges", self._key, edges))
+        if self.density_times and decisions.edges_at_times is None:
             times = clock.time_of(self.density_steps)
             found = find_edges_at(request, trials, self.guess, counts, times, self._far_flung())
-            decisions["edges at times"] = self._checked(found)
+            decisions.edges_at_times = self._checked(found)
 
     @property
     def _counts(self) -> dict[str, int]:
         """The bins of the names that were given no edges."""
         return {name: count for name, count in self.bins.items() if isinstance(count, int)}
 
+    def _edges(self, found: dict[str, Array] | None) -> dict[str, Any]:
+        if found is None:
+            found = {name: np.arange(count + 1.0) for name, count in self._counts.items()}
+        return self.bins | found
+
     def job(self, trials: Trials, factor: int) -> EnsembleJob:
+        request, decisions = self.request, self.request.runner.decisions
+
         def new_job() -> EnsembleJob:
-            decisions, snapshots = self.request.runner.decisions, None
+            snapshots = None
             if self.density_times:
-                at_times = self.bins | decisions["edges at times"]
+                at_times = self._edges(decisions.edges_at_times)
                 snapshots = Snapshots(self.density_steps * factor, at_times)
-            edges, window = self.bins | decisions["edges"], self._window(trials, factor)
+            edges, window = self._edges(decisions.edges), self._window(trials, factor)
             steps = self.steps * factor
             return EnsembleJob(trials, edges, steps, window, self.kept, snapshots, self.joint)
 
-        key = self._key, trials.count, factor
-        return self.request.remembered("job", key, new_job).with_seed(trials.seed)
+        if not request.given_dt or request.tolerance:
+            return new_job()
+        return request.remembered("job", self._key, new_job).with_seed(trials.seed)
 
     def summary(self, job: EnsembleJob, outcome: Outcome, metadata: Json) -> Ensemble:
         return summarize_ensemble(job, outcome, metadata, self._counts, self.labels)
@@ -251,26 +291,36 @@ class _Statistics(Estimator[Ensemble]):
     def _window(self, trials: Trials, factor: int) -> Window:
         """Return the pooled samples. Each run has its own, so that an alias among them shows."""
         decisions, clock = self.request.runner.decisions, trials.clock
-        if "window" in decisions:  # Up to format 2, all the runs had the same.
-            return Window(*decisions["window"]).refined(factor)
         first = self.burn_in_step * factor
-        fewest, most = _STRIDES["given" if self.request.given_dt else "measured"]
-        interval = min(max(self.guess.limit.dt / 2, fewest * clock.dt), most * clock.dt)
+        share, fewest, most = _STRIDES["given" if self.request.given_dt else "measured"]
+        interval = min(max(share * self.guess.limit.dt, fewest * clock.dt), most * clock.dt)
         if not self.request.given_dt:
             # Where that costs little, each run has more samples than the one before.
             span = clock.t_end - float(clock.time_of(first))
-            interval = min(interval, span / (1000 + 10 * factor)) or interval
+            interval = min(interval, span / (_CHEAP_SAMPLES + 10 * factor)) or interval
         window = Window.choose(clock, first, interval, trials.equations.units or 1)
-        return Window(*decisions.setdefault(f"window {factor}", window))
+        return Window(*decisions.windows.setdefault(str(factor), window))
 
-    def readings(self, result: Ensemble) -> Readings:
-        equations = self.request.equations
-        sensitivity = self.guess.scales.sensitivity
-        terms = {label: sensitivity(equations, name) for name, label in self.labels.items()}
-        return readings_of(result, self.request.t_end, equations.is_random, terms)
+    def deciding(self, result: Ensemble) -> list[str]:
+        return deciding(result, self.request.equations.is_random)
 
-    def with_biases(self, result: Ensemble, biases: dict[str, Array]) -> Ensemble:
-        return with_biases(result, biases)
+    def reading(self, result: Ensemble, name: str) -> Reading:
+        return reading_of(result, name)
+
+    def by_trial(self, share: Share[Ensemble], name: str) -> Array | None:
+        return by_trial(share, name, {label: own for own, label in self.labels.items()})
+
+    @functools.cached_property
+    def _terms(self) -> dict[str, float]:
+        equations, sensitivity = self.request.equations, self.guess.scales.sensitivity
+        return {label: sensitivity(equations, name) for name, label in self.labels.items()}
+
+    def size(self, result: Ensemble, name: str) -> Any:
+        request = self.request
+        return size_of(result, name, request.t_end, request.equations.is_random, self._terms)
+
+    def with_biases(self, result: Ensemble, biases: Biases) -> Ensemble:
+        return with_biases(result, biases, self.request.equations.is_random)
 
 
 def _read_densities_at(times: object, t_end: float) -> OutputTimes | None:

@@ -52,6 +52,7 @@ class EnsembleJob(Job):
         pools = [Pool(trials.equations, name, edges[name], window, late) for name in edges]
         observers: list[Observer] = [NetworkCourse(edges, self.steps, kept)]
         if not trials.equations.units:
+            kept = max(kept, trials.paired)
             observers = [Course(edges, self.steps), Paths(self.names, self.steps, kept)]
         observers += [*pools, *(pool.powers for pool in pools), *self.densities.values()]
         super().__init__(trials, observers + ([self.joint] if self.joint else []))

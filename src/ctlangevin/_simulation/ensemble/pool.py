@@ -26,6 +26,8 @@ from .displacement import displacements
 _MOST_SAMPLES = 2**31
 _FEWEST_SAMPLES = 100
 _MOST_TIMED = 4096
+# The columns that paired trials keep.
+PAIRED = ("pooled", "last", "moved")
 _SUMS = kernel.core.Pool.ROWS
 _FOLDED_SUMS = tuple(f"folded {row}" for row in _SUMS)
 
@@ -67,10 +69,6 @@ class Window(NamedTuple):
             taken = clock.time_of(np.ceil(np.interp(t, times, steps) * (1 - 1e-14) - 1e-9))
             found.append((taken - t).sum() / max(t.size, 1) / spacing)
         return np.array(found)
-
-    def refined(self, factor: int) -> "Window":
-        """Return the same times on a clock with this many times the steps."""
-        return Window(self.first_step * factor, self.stride * factor, self.samples)
 
     @property
     def halves(self) -> tuple[int, int]:
@@ -124,6 +122,15 @@ class Pool(Observer):
         by_trial = per_trial(np.array([means[0], last, moved[0], variances[0]]), len(lost))
         outcome.extremes[name] = ends_of(by_trial[:, lost < 0] if outcome.diverged else by_trial)
         outcome.tallies[f"moved {name}"] = tally_rows(moved, lost)
+        if job.trials.paired:
+            # As `PAIRED` names them. A network's units are pooled, with their variance.
+            values = np.array([means[0], last, moved[0]])
+            with np.errstate(all="ignore"):
+                firsts = per_trial(values, len(lost))
+                within = per_trial(np.square(values - np.repeat(firsts, job.units, 1)), len(lost))
+                within[0] += by_trial[3]
+            rows = {"means": firsts, "variances": within, "counts": counts.T[1:-1]}
+            job.keep_paired(batch, outcome, **{f"{key} {name}": own for key, own in rows.items()})
         if self.period:
             with np.errstate(invalid="ignore"):
                 last = last % self.period

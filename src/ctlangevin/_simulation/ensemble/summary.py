@@ -14,7 +14,7 @@ from ..._engine.tally import Tally
 from ..._errors import DivergenceError, warn
 from ..._results.densities import Densities
 from ..._results.density import Density
-from ..._results.ensemble import Ensemble, Record
+from ..._results.ensemble import MOTION, SHAPE, Ensemble, Record
 from ..._results.error_bars import widened, widened_density, widened_positive
 from ..._results.estimate import Estimate
 from ..._results.joint_density import JointDensity
@@ -130,18 +130,22 @@ def _record(
         _metadata=metadata,
     )
 
-    def seldom_read() -> dict[str, Any]:
+    def motion() -> dict[str, Any]:
+        # Trials that were finished in a checkpoint of format 1 have no displacements.
+        if (moved := tallies.get(f"moved {name}")) is None:
+            return {}
+        bend = tallies.get(f"bend {name}")
+        fields = motion_of(
+            label, moved, bend, pooled, tails, window.halves, duration, values, metadata
+        )._asdict()
+        if anomalous := diffusion_caveat(job.trials.equations):
+            fields["diffusion_caveat"] = anomalous
+        return fields
+
+    def shape() -> dict[str, Any]:
         square, error = course.mean_square(0)
         error = square_error_of(course, square, error, 0) * wider["variance"]
         fields: dict[str, Any] = {"mean_square": square, "mean_square_error": error}
-        # Trials that were finished in a checkpoint of format 1 have no displacements.
-        if (moved := tallies.get(f"moved {name}")) is not None:
-            bend = tallies.get(f"bend {name}")
-            fields |= motion_of(
-                label, moved, bend, pooled, tails, window.halves, duration, values, metadata
-            )._asdict()
-            if anomalous := diffusion_caveat(job.trials.equations):
-                fields["diffusion_caveat"] = anomalous
         if (powers := tallies.get(f"powers {name}")) is not None:
             of_pooled = tallies[f"powers of pooled {name}"]
             fields |= shape_of(label, powers[order], of_pooled, tails, values, duration, metadata)
@@ -196,4 +200,4 @@ def _record(
         density_caveat=drift
         if folded is pooled
         else stationarity_caveat(job.trials, name, folded, duration, []),
-    ).deferring(seldom_read)
+    ).deferring({MOTION: motion, SHAPE: shape})

@@ -16,13 +16,27 @@ from ..._engine.ledger import Outcome
 from ..._engine.request import Request
 from ..._errors import warn
 from ..._limits import require_memory
+from ..._model.equations import Equations
 from ..._model.systems import System, equations_of
-from ..._results.passage import Passage
-from ..._step_size.convergence import Reading, Readings, reading_of
-from ..._step_size.estimator import Estimator, result_fields
+from ..._results.passage import BIAS_SHARES, Passage
+from ..._step_size.answer import answer
+from ..._step_size.convergence import Reading
+from ..._step_size.estimator import Estimator, marks_of, only_jumps_matter, result_fields
 from ..._step_size.first_guess import FirstGuess
-from ..._step_size.refinement import answer
-from ..._types import Array, Json, OnDivergence, Path, Progress, Real, Scheme, Seed, Start, Step
+from ..._step_size.problem import Biases, Share
+from ..._types import (
+    Array,
+    Json,
+    OnDivergence,
+    Path,
+    Progress,
+    Real,
+    Scheme,
+    Seed,
+    Start,
+    Step,
+    Target,
+)
 from ..measures import (
     Observable,
 )
@@ -31,8 +45,9 @@ from .moving import MovingLevel
 from .state import FEW_VALUES, keeps_state, state_on_arrival
 from .target import read_target
 
-# The bias of the quantiles is measured at evenly spaced shares, but not at the very ends.
-_SHARES = np.clip(np.linspace(0, 1, 11), 0.03, 0.97)
+# In shares of the trials: about what the scatter of a quantile spans in a small run.
+_AROUND = 0.03
+_STATISTICS = ("mean", "quantiles", "probability")
 
 
 def first_passage(
@@ -41,8 +56,10 @@ def first_passage(
     *,
     t_max: Real,
     variable: Observable | None = None,
-    trials: Real = 1000,
+    trials: Real | None = None,
     dt: Step = None,
+    target: Target = None,
+    tolerance: Real | None = None,
     scheme: Scheme = None,
     x0: Start = 0.0,
     warm_up: Real = 0.0,
@@ -70,7 +87,9 @@ def first_passage(
     variable : str, callable or Integral, optional
         What to watch: a variable, a colored noise, or a function or an `Integral` as in the
         `record` of `simulate`. The default is the first variable.
-    trials, dt, scheme, x0, warm_up, seed, threads, executor, checkpoint, progress, on_divergence
+    trials, dt, target, tolerance, scheme, x0, warm_up, seed
+        As in `simulate`.
+    threads, executor, checkpoint, progress, on_divergence
         As in `simulate`.
 
     Returns
@@ -84,24 +103,35 @@ def first_passage(
     >>> escape.arrived, abs(escape.mean.value - 18.43) < 0.5
     (40000, True)
     """
-    equations, target = read_target(equations_of(system), variable, level, "first_passage", t_max)
-    request = Request("first_passage", equations, t_max, locals(), "t_max")
-    require_memory((40 + 24 * FEW_VALUES) * request.count, "the passage times", "lower trials")
-    return answer(request, _Times(*target.watch(request)))
+    options = locals()
+    equations, goal = read_target(equations_of(system), variable, level, "first_passage", t_max)
+    request = Request("first_passage", equations, t_max, options, "t_max")
+    _require_memory(request.count)
+    return answer(request, _Times(*goal.watch(request)))
+
+
+def _require_memory(trials: int) -> None:
+    require_memory((40 + 24 * FEW_VALUES) * trials, "the passage times", "lower trials")
 
 
 @dataclass
 class _Times(Estimator[Passage]):
     watch: Watch
     levels: tuple[float, ...]
+    result_type, usual_target = Passage, "mean"
+    example_target = "lambda passage: passage.quantile(0.5)"
 
     def watched(self) -> tuple[Watch, tuple[float, ...]]:
         return self.watch, self.levels
+
+    def is_exact(self, equations: Equations) -> bool:
+        return only_jumps_matter(equations)
 
     def lay_out(self, clock: Clock, guess: FirstGuess) -> Json:
         return {"level": self.levels, "variable": self.watch.name}
 
     def job(self, trials: Trials, factor: int) -> PassageJob:
+        _require_memory(trials.count)
         return PassageJob(trials, self.watch, self.levels, keeps_state(trials))
 
     def summary(self, job: PassageJob, outcome: Outcome, metadata: Json) -> Passage:
@@ -112,32 +142,50 @@ class _Times(Estimator[Passage]):
                 f"{outside} of {trials.count} trials were not inside the interval at t = 0, so "
                 "their time is 0; widen it, or leave them out of times"
             )
+        key = self.watch, self.levels, list(trials.starts)
+        caveat = trials.memo("passage", key, lambda: passage_caveat(trials, *key[:2]))
         return Passage(
             times=outcome.kept["times"],
             _side=outcome.kept["sides"].astype(np.int8) if "sides" in outcome.kept else None,
             _state=state_on_arrival(trials, self.watch.name, outcome.kept, self.levels),
             t_max=trials.clock.t_end,
-            _mean_caveat=passage_caveat(trials, self.watch, self.levels),
+            _mean_caveat=caveat,
             **result_fields(trials, outcome, metadata),
         )
 
     def share_run(self, result: Passage) -> float:
         return float(np.minimum(result.times / result.t_max, 1).mean())
 
-    def readings(self, result: Passage) -> Readings:
-        arrivals = result._arrivals()
-        quantiles = [result._quantile(share, arrivals) for share in _SHARES]
-        values, errors = np.array([(q.value, q.error) for q in quantiles]).T
-        return {
-            "mean": reading_of(result.mean, math.nan if result._mean_caveat else None),
-            "quantiles": Reading(values, errors, values),
-            "probability": reading_of(result.probability("high")),
-        }
+    def deciding(self, result: Passage) -> tuple[str, ...]:
+        return _STATISTICS
 
-    def with_biases(self, result: Passage, biases: dict[str, Array]) -> Passage:
+    def reading(self, result: Passage, name: str) -> Reading:
+        if name == "quantiles":
+            return Reading(*result._quantiles(BIAS_SHARES))
+        estimate = result.mean if name == "mean" else result.probability("high")
+        return Reading(estimate.value, estimate.error)
+
+    def by_trial(self, share: Share[Passage], name: str) -> Array | None:
+        result = share.result
+        if result.diverged:
+            return None
+        times = np.minimum(result.times, result.t_max)[:, None]
+        if name == "quantiles":
+            # A quantile moves as the mean time of the trials around it does.
+            around = np.clip([BIAS_SHARES - _AROUND, BIAS_SHARES + _AROUND], 0, 1)
+            return np.clip(times, *np.quantile(times, around))
+        return times if name == "mean" else (result.side[:, None] > 0).astype(np.float64)
+
+    def size(self, result: Passage, name: str) -> Any:
+        is_moot = result._mean_caveat if name == "mean" else not np.ptp(result.side)
+        return math.nan if is_moot and name != "quantiles" else super().size(result, name)
+
+    def with_biases(self, result: Passage, biases: Biases) -> Passage:
+        found = biases(_STATISTICS)
         return replace(
             result,
-            _mean_bias=float(biases["mean"][0]),
-            _quantile_bias=np.abs(biases["quantiles"]),
-            _side_bias=float(biases["probability"][0]),
+            _mean_bias=float(found["mean"].size),
+            _quantile_bias=found["quantiles"].size,
+            _side_bias=float(found["probability"].size),
+            _biased=marks_of(found),
         )

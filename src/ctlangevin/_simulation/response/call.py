@@ -20,11 +20,24 @@ from ..._model.systems import System, equations_of
 from ..._results.error_bars import widened
 from ..._results.estimate import Estimate
 from ..._results.response import Response
-from ..._step_size.convergence import Reading, Readings
-from ..._step_size.estimator import Estimator, GridNeeds, result_fields, with_bias
+from ..._step_size.answer import answer
+from ..._step_size.convergence import Reading
+from ..._step_size.estimator import Estimator, GridNeeds, marks_of, result_fields
 from ..._step_size.first_guess import FirstGuess
-from ..._step_size.refinement import answer
-from ..._types import Array, Json, OnDivergence, Path, Progress, Real, Scheme, Seed, Start, Step
+from ..._step_size.problem import Biases, Share
+from ..._types import (
+    Array,
+    Json,
+    OnDivergence,
+    Path,
+    Progress,
+    Real,
+    Scheme,
+    Seed,
+    Start,
+    Step,
+    Target,
+)
 from ..measures import Observable, read_variable, undefined
 from .lock_in import LockIn
 
@@ -41,8 +54,10 @@ def response(
     *,
     variable: Observable | None = None,
     burn_in: Real | None = None,
-    trials: Real = 1000,
+    trials: Real | None = None,
     dt: Step = None,
+    target: Target = None,
+    tolerance: Real | None = None,
     scheme: Scheme = None,
     x0: Start = 0.0,
     warm_up: Real = 0.0,
@@ -70,7 +85,9 @@ def response(
         As in `first_passage`. For an array over the units of a network, it is their mean.
     burn_in : float, optional
         The time to leave out at the start. The default is ``t_end / 2``. A period must remain.
-    trials, dt, scheme, x0, warm_up, seed, threads, executor, checkpoint, progress, on_divergence
+    trials, dt, target, tolerance, scheme, x0, warm_up, seed
+        As in `simulate`.
+    threads, executor, checkpoint, progress, on_divergence
         As in `simulate`.
 
     Returns
@@ -100,6 +117,8 @@ def response(
 class _Locking(Estimator[Response]):
     lock_in: LockIn
     burn_in: float
+    result_type, usual_target = Response, "amplitude"
+    example_target = "lambda found: found.amplitude / 0.1"
 
     def watched(self) -> tuple[Watch, tuple[float, ...]]:
         return Watch(self.lock_in.name), ()
@@ -132,20 +151,33 @@ class _Locking(Estimator[Response]):
             **fields,
         )
 
-    def readings(self, result: Response) -> Readings:
+    def deciding(self, result: Response) -> tuple[str, ...]:
+        return ("response",)
+
+    def reading(self, result: Response, name: str) -> Reading:
         # The two parts, since a phase may wrap around between runs.
         size, phase = result._amplitude, result._phase
         values = size.value * np.array([math.cos(phase.value), math.sin(phase.value)])
-        errors = np.full(2, np.fmax(size.error, size.value * phase.error))
-        return {"response": Reading(values, errors, math.nan if result._caveat else size.value)}
+        return Reading(values, np.full(2, np.fmax(size.error, size.value * phase.error)))
 
-    def with_biases(self, result: Response, biases: dict[str, Array]) -> Response:
-        size = result._amplitude.value
-        turned = complex(*biases["response"]) * np.exp(-1j * result._phase.value)
+    def by_trial(self, share: Share[Response], name: str) -> Array:
+        return share.kept["paired parts"]
+
+    def size(self, result: Response, name: str) -> float:
+        return math.nan if result._caveat else result._amplitude.value
+
+    def with_biases(self, result: Response, biases: Biases) -> Response:
+        found, size, phase = biases(["response"]), result._amplitude, result._phase
+        bias = found["response"]
+        turned = complex(*bias.signed) * np.exp(-1j * phase.value)
+        # The doubt in the bias has no direction.
+        doubt = math.sqrt(max(float(np.mean(bias.size**2 - bias.signed**2)), 0))
+        along, across = np.hypot([turned.real, turned.imag], doubt)
         return replace(
             result,
-            _amplitude=with_bias(result._amplitude, np.array([turned.real])),
-            _phase=with_bias(result._phase, np.array([math.atan2(turned.imag, size)])),
+            _amplitude=replace(size, error=math.hypot(size.error, along)),
+            _phase=replace(phase, error=math.hypot(phase.error, math.atan2(across, size.value))),
+            _biased=marks_of(found),
         )
 
 

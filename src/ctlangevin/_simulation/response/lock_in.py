@@ -97,3 +97,4 @@ class LockIn(Observer):
             parts = self.rows_in(batch)["cosine", "sine", "cosine_change", "sine_change"]
             parts = per_trial(parts, len(lost))
             outcome.tallies["parts"] = tally_rows(np.vstack([parts, parts[0] + parts[1]]), lost)
+        job.keep_paired(batch, outcome, parts=parts[:2])

@@ -18,11 +18,24 @@ from ..._engine.request import Request
 from ..._limits import require_memory
 from ..._model.systems import System, equations_of
 from ..._results.spectrum import Spectrum
-from ..._step_size.convergence import Reading, Readings
-from ..._step_size.estimator import Estimator, GridNeeds
+from ..._step_size.answer import answer
+from ..._step_size.convergence import Reading
+from ..._step_size.estimator import Estimator, GridNeeds, marks_of
 from ..._step_size.first_guess import FirstGuess
-from ..._step_size.refinement import answer
-from ..._types import Array, Json, OnDivergence, Path, Progress, Real, Scheme, Seed, Start, Step
+from ..._step_size.problem import Biases, Share
+from ..._types import (
+    Array,
+    Json,
+    OnDivergence,
+    Path,
+    Progress,
+    Real,
+    Scheme,
+    Seed,
+    Start,
+    Step,
+    Target,
+)
 from ..measures import Observable, read_number, undefined
 from .summary import summarize_spectrum
 from .welch import MEAN_BINS, Segments, Welch
@@ -48,8 +61,10 @@ def spectrum(
     max_frequency: Real | None = None,
     burn_in: Real | None = None,
     variable: Observable | None = None,
-    trials: Real = 1000,
+    trials: Real | None = None,
     dt: Step = None,
+    target: Target = None,
+    tolerance: Real | None = None,
     scheme: Scheme = None,
     x0: Start = 0.0,
     warm_up: Real = 0.0,
@@ -79,7 +94,9 @@ def spectrum(
         The time to leave out at the start. The default is ``t_end / 2``.
     variable : str, callable or Integral, optional
         As in `first_passage`.
-    trials, dt, scheme, x0, warm_up, seed, threads, executor, checkpoint, progress, on_divergence
+    trials, dt, target, tolerance, scheme, x0, warm_up, seed
+        As in `simulate`.
+    threads, executor, checkpoint, progress, on_divergence
         As in `simulate`.
 
     Returns
@@ -110,7 +127,8 @@ class _Power(Estimator[Spectrum]):
     segment: float
     highest: float | None
     burn_in: float | None
-    remedy = _REMEDY
+    result_type, remedy = Spectrum, _REMEDY
+    example_target = "lambda s: s.snr(0.02)"
 
     def watched(self) -> tuple[Watch, tuple[float, ...]]:
         return Watch(self.name), ()
@@ -141,7 +159,8 @@ class _Power(Estimator[Spectrum]):
         }
 
     def job(self, trials: Trials, factor: int) -> Job:
-        segments = Segments(*self.request.runner.decisions.setdefault("segments", self.segments))
+        decisions = self.request.runner.decisions
+        decisions.segments = segments = Segments(*decisions.segments or self.segments)
         segments = segments._replace(stride=segments.stride * factor)
         return Job(trials, [Welch(trials.clock, self.name, segments)])
 
@@ -151,24 +170,32 @@ class _Power(Estimator[Spectrum]):
             raise undefined(self.name)
         return summarize_spectrum(job.trials, job.observer(Welch), outcome, metadata)
 
-    def readings(self, result: Spectrum) -> Readings:
-        power, tail = result._power, result._tail_caveat
-        size = np.nan if tail else power + _NEGLIGIBLE_POWER * power.max()
-        covariance, error = result._autocorrelation, result.autocorrelation_error
-        return {
-            "power": Reading(power, result.error, size),
-            "autocorrelation": Reading(covariance, error, np.nan if tail else covariance[0]),
-        }
+    def deciding(self, result: Spectrum) -> tuple[str, ...]:
+        return ("power",)
 
-    def with_biases(self, result: Spectrum, biases: dict[str, Array]) -> Spectrum:
-        bias = biases["power"]
+    def reading(self, result: Spectrum, name: str) -> Reading:
+        if name == "power":
+            return Reading(result._power, result.error)
+        return Reading(result._autocorrelation, result.autocorrelation_error)
+
+    def by_trial(self, share: Share[Spectrum], name: str) -> Array:
+        return share.kept["paired power" if name == "power" else "paired lags"]
+
+    def size(self, result: Spectrum, name: str) -> Any:
+        if result._tail_caveat:
+            return math.nan
+        if name == "power":
+            return result._power + _NEGLIGIBLE_POWER * result._power.max()
+        return result._autocorrelation[0]
+
+    def with_biases(self, result: Spectrum, biases: Biases) -> Spectrum:
+        found = biases(["power"]) | biases(["autocorrelation"])
         return replace(
             result,
-            error=np.hypot(result.error, bias),
-            _power_bias=bias,
-            _autocorrelation_error=np.hypot(
-                result.autocorrelation_error, biases["autocorrelation"]
-            ),
+            error=found["power"].added_to(result.error),
+            _power_bias=found["power"].signed,
+            _autocorrelation_error=found["autocorrelation"].added_to(result.autocorrelation_error),
+            _biased=marks_of(found),
         )
 
 

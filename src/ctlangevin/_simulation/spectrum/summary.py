@@ -33,7 +33,7 @@ def summarize_spectrum(run: Trials, welch: Welch, outcome: Outcome, metadata: Js
     to_density = sides * interval / (np.square(welch.window).sum() * segments.filter_gain())
     frequency = numbers / (segments.length * interval)
     trials, window = int(raw.trials[0]), segments.samples * interval
-    tails = find_tails(run.equations).get(name, [])
+    tails = run.memo("tails", None, lambda: find_tails(run.equations)).get(name, [])
     share, duration = unseen_share(tails, trials, window)
     # The excursions that were not seen would add a Lorentzian, as narrow as they are long.
     duration = min(duration, segments.length * interval / 3)

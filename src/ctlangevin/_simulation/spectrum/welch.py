@@ -193,6 +193,7 @@ class Welch(Observer):
                 "mean bins": tally_rows(origin + level.T, lost, level_variance.T),
                 "lags": tally_rows(origin + pair_mean.T, lost, (pair_product - pair_mean**2).T),
             }
+        job.keep_paired(batch, outcome, power=power.T, lags=(pair_product - pair_mean**2).T)
         if "halves" in batch.arrays:
             weight = self.segments.samples // 2 - self.segments.ramp
             pool = np.vstack([origin, batch.arrays["halves"].T])
