@@ -45,6 +45,9 @@ def _watch_plain_trials(pilot: Pilot) -> None:
     time, is_settled, has_arrived, slowest, quickest = stages.run(
         "plain trials", settler, REPLICAS, lambda kept: kept["verdict"].tolist()
     )
+    # They have stopped early, at twice the time by which they had settled.
+    unused = settler.plan.part_steps - time * (1 + is_settled) / settler.plan.dt
+    stages.steps -= REPLICAS * settler.plan.walkers * round(unused)
     pilot.plain = Settling(time, bool(is_settled), bool(has_arrived), int(slowest), quickest)
     if is_settled and time > FEWEST_RESAMPLINGS * stages.longest:
         pilot.lead_in = _SETTLINGS_IN_LEAD_IN * time
@@ -80,7 +83,7 @@ def _look_for_other_ways(pilot: Pilot) -> None:
 def _has_quick_way(pilot: Pilot, survey: Pilot) -> bool:
     """Look for a way out that is far quicker than the known one, and resample as it needs."""
     duration = _MEMORIES_IN_WAY * pilot.plain.quickest
-    if not 0 < duration < pilot.age:
+    if not 0 < duration < pilot.age / 3:
         return False
     # A feature's rarity changes by about its depth within its memory.
     interval = min(pilot.plain.quickest / -math.log(pilot.floor), pilot.interval)
@@ -101,7 +104,7 @@ def _has_quick_way(pilot: Pilot, survey: Pilot) -> bool:
 
 def _survey(pilot: Pilot, name: str, fewest: int) -> tuple[tuple[int, int], ...]:
     """Return the scouts that alone keep a flux which matters, with so many arrivals or more."""
-    plan = pilot.plan(2)
+    plan = pilot.plan(2 if pilot.settling or pilot.is_slow else 1)
     rates, finds = pilot.stages.run(
         name,
         Surveyor(pilot.stages.goal, plan),
@@ -111,7 +114,7 @@ def _survey(pilot: Pilot, name: str, fewest: int) -> tuple[tuple[int, int], ...]
             kept["finds"].sum(axis=0),
         ],
     )
-    matters = (rates > pilot.tolerance / 2 * pilot.rate) & (finds >= fewest)
+    matters = (rates > pilot.tolerance * pilot.rate) & (finds >= fewest)
     return tuple(itertools.compress(pilot.scouts, matters))
 
 

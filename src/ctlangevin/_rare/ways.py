@@ -1,7 +1,6 @@
 """Looking for ways out that the guide does not know, by splitting along each feature besides."""
 
 import functools
-import math
 
 import numpy as np
 
@@ -12,7 +11,8 @@ from .job import Goal, Plan, Splitter
 from .strata import Ranking
 
 # The guide has lost a walker if it would keep so many times fewer of its kind than a scout does.
-_LOST = math.exp(3)
+# A call has some thousands of independent tries at each rarity, so with less it still meets them.
+_LOST = 250.0
 # A walker with this much weight ahead of it is back among the usual ones.
 _USUAL = 0.1
 
