@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._tails.sample import SampledTail, sampled_tail
+from .._tails.sample import FEWEST_JUDGED, SampledTail, sampled_tail
 from .._tails.tail import Tail, least_index
 from .._types import Array
 
@@ -72,6 +72,8 @@ def sampled_tails(
     variance over time. The first three have these `tallies`.
     """
     index, found = least_index(tails), {}
+    if ends.shape[1] < FEWEST_JUDGED:
+        return {}
     for row, tally, (of_mean, of_square) in zip(ends, tallies, _STATISTICS, strict=False):
         trials, mean, d2, s, _, s2 = tally.tolist()
         # Trials that differ by rounding alone have no tail.

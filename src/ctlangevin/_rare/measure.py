@@ -20,7 +20,6 @@ _FEWEST_REPLICAS = 12
 _MOST_FACTOR = 256
 # How often the walkers are made more, or the run longer, before a warning is left to do.
 _MOST_REPAIRS = 2
-_CROWDING = 3
 
 
 class Measured(NamedTuple):
@@ -52,9 +51,7 @@ def measure(pilot: Pilot, tolerance: float) -> Measured:
         if pilot.doubt or found.finest.log_time == -math.inf or repairs == _MOST_REPAIRS:
             break
         if found.finest.is_erratic:
-            pilot.crowd *= _CROWDING
-            if pilot.guide:
-                pilot.learn()
+            pilot.mend()
         else:
             stretch *= 3
     others = [run.plan.dt for run in splitting.runs.values() if run is not found.finest]
@@ -141,7 +138,7 @@ class _Splitting(Problem[Measured]):
             return (
                 f"the flux to the level has not become steady: {self.pilot.doubt or change}. The "
                 "mean time may be far off, or infinite. Find the time out of each well apart, with "
-                "x0 in it and an interval as the level, or use mean_passage_time."
+                "x0 in it and an interval as the level"
             )
         if finest.is_erratic:
             cure = "give a guide that grows with the chance of arriving soon"
@@ -149,8 +146,7 @@ class _Splitting(Problem[Measured]):
                 cure = "leave out the guide, or give one that also follows velocities and noises"
             return (
                 "a few walkers decide the result, so it may be off by far more than its error; "
-                f"{cure}. An escape by one large jump gains nothing from splitting: use "
-                "first_passage."
+                f"{cure}"
             )
         if is_short:
             return (

@@ -46,7 +46,7 @@ def _mean_of(noise: Noise, values: Mapping[str, Array]) -> Array | float:
     rate = getattr(noise, "rate", None)
     try:
         if not isinstance(rate, Rate):
-            return float(np.nan_to_num(getattr(noise, "mean", 0.0)))
+            return 0.0 if math.isnan(mean := getattr(noise, "mean", 0.0)) else float(mean)
         state = np.broadcast_arrays(*(values.get(name, np.zeros(())) for name in rate.inputs))
         unit = dataclasses.replace(noise, rate=1.0)  # type: ignore[type-var]
         return np.asarray(rate.function.evaluate(*state)[0]) * _mean_of(unit, {})

@@ -14,6 +14,7 @@ from .._types import Array
 # So many of the largest values are kept at each end: enough to know k to about 0.1.
 KEPT = 256
 _FEWEST_FITTED = 5
+FEWEST_JUDGED = 5 * _FEWEST_FITTED
 # Below so many values the shape is uncertain by over 0.3, and only a very large one means much.
 _FEWEST_WIDENED = 100
 # The shape that light tails may show among some hundred values, as a lognormal's does. That of
@@ -29,6 +30,8 @@ _HEAVY_SHAPE, _ERRORS = 0.55, 2.4
 _FITTED_SHARE, _HEAVY_SHARE = 0.05, 0.15
 # A heavy tail that escapes the warning leaves an error about this many times too small.
 _MOST_WIDENING = 3.0
+# Up to the second shape, the quick estimate is hardly ever more than the first below the fit.
+_ROUGHNESS, _ROUGH_UP_TO = 0.1, 0.6
 
 
 class SampledTail(NamedTuple):
@@ -75,9 +78,12 @@ def sampled_tail(
     if size < _FEWEST_FITTED or not scatter > 0:
         return found
     expected = power * max(_LIGHT_SHAPE, 1 / index)
+    floor = min(max(expected, _CHANCE / (math.sqrt(size) - 1)), _ROUGH_UP_TO)
     # Squares have no tail below, and only their greatest are known.
     for ordered in (deviations, -deviations[::-1])[: 3 - power]:
         if not (share := ordered[-1] / scatter * abs(ordered[-1])) > _FITTED_SHARE:
+            continue
+        if _rough_shape(ordered[-size:] - ordered[-size - 1]) < floor - _ROUGHNESS:
             continue
         shape, fitted = _shape_of(ordered, size)
         if not shape > expected:
@@ -95,6 +101,13 @@ def sampled_tail(
         doubt = doubt ** (1 / power) * (count >= _FEWEST_WIDENED)
         found = max(found, SampledTail(shape * is_heavy, 1 + (_MOST_WIDENING - 1) * doubt))
     return found
+
+
+def _rough_shape(excesses: Array) -> float:
+    """Return k by Hosking and Wallis's weighted moments, which is quick but too low near 1."""
+    total, size = float(excesses.sum()), len(excesses)
+    weighted = float(excesses.cumsum().sum()) - 0.65 * total
+    return 2 - total / (total - 2 * weighted / size) if total > 2 * weighted / size else -1.0
 
 
 def _shape_of(ordered: Array, size: int) -> tuple[float, int]:
