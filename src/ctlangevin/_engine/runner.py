@@ -1,5 +1,6 @@
 """Running a job to its end, with progress, checkpoints and Ctrl-C."""
 
+import _thread
 import contextlib
 import signal
 import threading
@@ -20,6 +21,8 @@ from .ledger import Ledger, Outcome
 from .worker import Worker, batch_size
 
 _SECONDS_AFTER_A_REFUSAL = 60.0
+# In seconds. That is ten usual slabs, and about as long as a key press seems to be heard at once.
+_LONGEST_HOLD = 0.3
 
 
 @dataclass(frozen=True)
@@ -61,11 +64,12 @@ class Runner:
                 advance = dispatcher.advance
             is_remote = self.executor is not None
             if checkpoint and not ledger.is_complete:
-                held = stack.enter_context(_held_interrupts())
+                in_slab = threading.Event()
+                held = stack.enter_context(_held_interrupts(in_slab))
                 # A path that cannot be written is found now, and not after hours.
                 if not checkpoint.was_written:
                     checkpoint.write(stage, ledger)
-                advance = _Checkpointing(advance, checkpoint, stage, held, is_remote)
+                advance = _Checkpointing(advance, checkpoint, stage, held, in_slab, is_remote)
             self.progress.begin(job, ledger)
             while not ledger.is_complete:
                 advance(ledger)
@@ -88,12 +92,15 @@ class _Checkpointing:
     checkpoint: Checkpoint
     stage: str
     held: list[Callable[[], Any]]
+    in_slab: threading.Event
     is_remote: bool
     resting_until: float = 0.0
 
     def __call__(self, ledger: Ledger) -> None:
         try:
+            self.in_slab.set()
             self.advance(ledger)
+            self.in_slab.clear()
         except BaseException:
             # Workers change only their own copies, so the caller's ledger is whole at any moment.
             if self.is_remote:
@@ -115,9 +122,13 @@ class _Checkpointing:
 
 
 @contextlib.contextmanager
-def _held_interrupts() -> Iterator[list[Callable[[], Any]]]:
-    """Hold Ctrl-C back until the ledger is whole again. A second one gets through at once."""
+def _held_interrupts(in_slab: threading.Event) -> Iterator[list[Callable[[], Any]]]:
+    """Hold Ctrl-C back until the ledger is whole again. A second one gets through at once.
+
+    So does the first, if a burst of events keeps the slab going. The file then stays as it was.
+    """
     held: list[Callable[[], Any]] = []
+    reminder = threading.Timer(_LONGEST_HOLD, lambda: in_slab.is_set() and _thread.interrupt_main())
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield held
@@ -128,11 +139,14 @@ def _held_interrupts() -> Iterator[list[Callable[[], Any]]]:
         if len(held) > 1:
             held.clear()
             handler(number, frame)
+        elif reminder.ident is None:
+            reminder.start()
 
     signal.signal(signal.SIGINT, hold)
     try:
         yield held
     finally:
+        reminder.cancel()
         signal.signal(signal.SIGINT, handler)
         if held:
             held.pop()()

@@ -155,13 +155,14 @@ cdef class Workspace(Arena):
     cdef int lay_out_scratch(self, Block* block, Plan* plan) except -1:
         cdef Py_ssize_t n, inputs = plan.variables + plan.signals
         cdef Py_ssize_t singularities = 2 * max(plan.poles.count, plan.edges.count)
-        cdef double* unused = self.rows(singularities + 7 + plan.register_count - inputs)
+        cdef double* unused = self.rows(singularities + 8 + plan.register_count - inputs)
         block.singularities, block.spare = take_rows(&unused, singularities), take_rows(&unused, 3)
         block.zeros = take_rows(&unused, 4)
         block.jump_rows = self.rows(JUMP_ROWS * (plan.variables + 1) if plan.events.count else 0)
-        block.registers = <double**>self.own(plan.register_count, sizeof(double*))
-        for n in range(plan.register_count):
+        block.registers = <double**>self.own(plan.register_count + 1, sizeof(double*))
+        for n in range(plan.register_count + 1):
             block.registers[n] = block.zeros if n < inputs else take_rows(&unused, 1)
+        fill_row(block.registers[plan.register_count], 1, LANES)  # For a factor that is missing.
         for n in range(plan.constant_count):
             fill_row(block.registers[inputs + n], plan.constants[n], LANES)
         return 0

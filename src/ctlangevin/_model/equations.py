@@ -217,12 +217,13 @@ class Equations:
     def is_stepped_exactly(self) -> bool:
         """Whether its paths have no error from the step.
 
-        That is so if it only jumps, at rates that hold still between events.
+        That is so if it only jumps, and its rates and measures hold still between events.
         """
         changing = {"t", *self.delays}
         changing |= {name for name, drive in self.drives.items() if not isinstance(drive, float)}
         changing |= {name for name, link in self.links.items() if link.kind != "constant"}
-        return self.only_jumps and not changing & self.reads("rates", "event rate", "reset")
+        read = self.reads("rates", "event rate", "reset", "measure")
+        return self.only_jumps and not changing & read
 
     def with_event_functions(self, changed: Callable[[Function], Function]) -> "Equations":
         """Return the equations with each rate of events, and each reset, changed in this way."""

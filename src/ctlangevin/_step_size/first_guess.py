@@ -21,6 +21,8 @@ _MOST_PILOTS = 24
 _MOST_GROWTH = 64
 # In a step of the first pilot. Jumps are exact at any step, but each takes its time.
 _MOST_EVENTS = 64
+# In each trial of a pilot. They take some 30 ms.
+_MOST_PILOT_EVENTS = 2**17
 # The steps of a pilot whose step is still in doubt, and the fewest of the last one.
 _SHORT_PILOT, _LONG_PILOT = 2**10, 2**15
 _MOST_UNIT_STEPS = 2**17
@@ -93,6 +95,12 @@ def first_guess(
     dt = min(scales.dt, _MOST_EVENTS * scales.time_between_events())
     for _ in range(_MOST_PILOTS):
         steps = _pilot_steps(request, dt, is_last, bool(levels))
+        events = dt / scales.time_between_events()
+        steps = (
+            max(int(_MOST_PILOT_EVENTS / events), 32)
+            if steps * events > _MOST_PILOT_EVENTS
+            else steps
+        )
         clock = Clock.covering(min(steps * dt, t_end), dt)
         # A variable that has not moved yet has no scale by which to guard it.
         tolerances = tuple(size or 1e100 for size in scales.tolerances(clock.dt))

@@ -13,6 +13,9 @@ cdef extern from "interpreter/vectors.h" nogil:
     Vector vector_add "ct_vector_add"(Vector, Vector)
     Vector vector_subtract "ct_vector_subtract"(Vector, Vector)
     Vector vector_multiply "ct_vector_multiply"(Vector, Vector)
+    Vector vector_min "ct_vector_min"(Vector, Vector)
+    Vector vector_max "ct_vector_max"(Vector, Vector)
+    int vector_below "ct_vector_below"(Vector, Vector)  # A bit for each lane.
     Vector vector_fma "ct_vector_fma"(Vector, Vector, Vector)
     Vector vector_with_excess "ct_vector_with_excess"(Vector, Vector, Vector)
     int vector_exceeds "ct_vector_exceeds"(Vector, Vector)

@@ -24,22 +24,28 @@ cdef inline void draw_uniforms(
         out[i] = drawn(keys[i], purpose)
 
 
+cdef inline float exponential_of(uint64_t word) noexcept nogil:
+    # In single precision, as the normals are. It reaches 28, and is never 0.
+    cdef float twice = squared_radius(scaled_uniform(<uint32_t>(word >> 32), <uint32_t>word))
+    return fmaf(0.5, fabsf(twice), 1e-8)
+
+
 cdef inline void draw_next_waits(
     Row waits, Words keys, Row picked, double kept, Py_ssize_t width
 ) noexcept nogil:
     # For the lanes that have had an event. `kept` is 1 to carry over what is left of their waits.
     cdef Py_ssize_t i
-    cdef uint64_t following, old
-    cdef double fresh[LANES]
-    cdef double wait, left
+    cdef uint64_t words[LANES]
+    cdef float fresh[LANES]
+    cdef double wait, left, stride = double_of_bits(NEXT_KEY)
     for i in range(width):
-        old = keys[i]
-        following = old + NEXT_KEY
-        keys[i] = following if picked[i] >= 0 else old
-        fresh[i] = drawn(following, FOR_WAIT)
+        keys[i] += bits_of_double(stride if picked[i] >= 0 else 0.0)
+        words[i] = keyed(keys[i], FOR_WAIT)
+    for i in range(width):
+        fresh[i] = exponential_of(words[i])
     for i in range(width):
         left = waits[i]
-        wait = kept * left - positive_log(fresh[i])
+        wait = fma(kept, left, fresh[i])
         waits[i] = wait if picked[i] >= 0 else left
 
 
@@ -54,5 +60,5 @@ def seed_timers(const uint64_t[::1] words, Py_ssize_t count):
     for n in range(count):
         for i in range(words.shape[0]):
             out[2 * n, i] = keyed(mix(words[i]), n)
-            out[2 * n + 1, i] = bits_of_double(-positive_log(drawn(out[2 * n, i], FOR_WAIT)))
+            out[2 * n + 1, i] = bits_of_double(exponential_of(keyed(out[2 * n, i], FOR_WAIT)))
     return timers

@@ -3,6 +3,8 @@
 cdef enum:
     # Up to so many constant changes, a vector loop for each is quicker than a table for each lane.
     FEW_CHANGES = 16
+    # The same for the sources, between a comparison with each and a search by halves.
+    FEW_SOURCES = 12
 
 
 cdef inline void copy_where(
@@ -51,6 +53,7 @@ cdef inline void make_changes(Block* block, Timer* timer, Py_ssize_t width) noex
     cdef double* state = block.state
     cdef double* x
     cdef Change* change
+    cdef Change* table
     cdef int32_t rows[LANES]
     if timer.change_count <= FEW_CHANGES:
         for n in range(timer.change_count):
@@ -59,39 +62,68 @@ cdef inline void make_changes(Block* block, Timer* timer, Py_ssize_t width) noex
     for i in range(width):
         rows[i] = <int32_t>((picked[i] + 1) * most)
     for n in range(most):
-        for i in range(width):
-            change = timer.table + rows[i] + n
+        table = timer.table + n
+        for i in range(width if timer.has_lattices else 0):
+            change = table + rows[i]
             x = state + change.place + i
-            if change.lattice:
-                x[0] = plus_on_lattice(x[0], change.amount, change.lattice)
-            else:
-                x[0] += change.amount
+            x[0] = plus_on_lattice(x[0], change.amount, change.lattice)
+        for i in range(0 if timer.has_lattices else width):
+            change = table + rows[i]
+            state[change.place + i] += change.amount
 
 
-cdef inline void count_passed(Row picked, Row sums, Row targets, Py_ssize_t width) noexcept nogil:
+cdef inline void count_passed(
+    Row picked, Row sums, Row targets, Py_ssize_t width
+) noexcept nogil:
     cdef Py_ssize_t i
     for i in range(width):
         picked[i] += 1.0 if sums[i] <= targets[i] else 0.0
 
 
+cdef inline void search_sums(
+    Row picked, double* sums, Py_ssize_t count, Row targets, Py_ssize_t width
+) noexcept nogil:
+    # All the lanes halve together, so that none waits for its own last comparison. Numbers that are
+    # not negative keep their order as integers, which are compared without a branch.
+    cdef int64_t places[LANES]
+    cdef int64_t half, target
+    cdef double* middles
+    cdef Py_ssize_t i
+    for i in range(width):
+        places[i] = i
+    while count > 1:
+        half = count // 2
+        middles = sums + (half - 1) * LANES
+        for i in range(width):
+            target = <int64_t>bits_of_double(targets[i])
+            places[i] += half * LANES * (<int64_t>bits_of_double(middles[places[i]]) <= target)
+        count -= half
+    for i in range(width):
+        picked[i] += <int32_t>(<uint64_t>places[i] // LANES)
+
+
 cdef inline void pick_sources(Block* block, Timer* timer, Py_ssize_t width) noexcept nogil:
-    # Each source has the chance of its share in the timer's rate.
+    # Each source has the chance of its share in the timer's rate. A lane that has not chosen this
+    # timer starts at -1, and passes no source.
     cdef double targets[LANES]
-    cdef double picked[LANES]
+    cdef double* picked = block.parts.picked
     cdef double* total = total_rates(block, timer)
     cdef double* chosen = block.parts.chosen
-    cdef double number = timer.number
+    cdef double target, number = timer.number
     cdef Py_ssize_t n, i
-    fill_row(picked, 0, width)
-    if timer.count > 1:
-        draw_uniforms(targets, keys_of(block, timer), FOR_CHOICE, width)
-        for i in range(width):
-            targets[i] *= total[i]
+    for i in range(width):
+        picked[i] = 0.0 if chosen[i] == number else -1.0
+    if timer.count == 1:
+        return
+    draw_uniforms(targets, keys_of(block, timer), FOR_CHOICE, width)
+    for i in range(width):
+        target = targets[i] * total[i]
+        targets[i] = target if picked[i] == 0 else -1.0
+    if timer.count > FEW_SOURCES:
+        search_sums(picked, rates_of(block, timer), timer.count, targets, width)
+        return
     for n in range(timer.count - 1):
         count_passed(picked, rates_of(block, timer) + n * LANES, targets, width)
-    for i in range(width):
-        picked[i] = picked[i] if chosen[i] == number else -1.0
-    copy_row(block.parts.picked, picked, width)
 
 
 cdef inline int stage_of_jumps(Block* block) noexcept nogil:

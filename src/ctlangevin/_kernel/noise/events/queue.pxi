@@ -38,12 +38,12 @@ cdef bint can_be_queued(Plan* plan) noexcept:
 
 
 cdef inline double* value_row(Plan* plan, Block* block) noexcept nogil:
-    # That of the colored noise if it jumps, and otherwise a row that nothing reads.
-    return state_row(block, 1) if plan.colored and plan.events.holds_still[0] else block.spare
+    # That of the colored noise if it jumps. Otherwise zeros stand in, and are stored back.
+    return state_row(block, 1) if plan.colored and plan.events.holds_still[0] else block.zeros
 
 
 cdef inline double* hidden_row(Plan* plan, Block* block) noexcept nogil:
-    return event_row(plan, block, EVENT_SIGNALS) if plan.events.hidden_count else block.spare
+    return event_row(plan, block, EVENT_SIGNALS) if plan.events.hidden_count else block.zeros
 
 
 cdef Apart fill_queue(Plan* plan, Block* block, const double* drives) noexcept nogil:
@@ -103,15 +103,18 @@ cdef Apart update_queue(Plan* plan, Block* block, const double* drives) noexcept
 cdef inline uint64_t cut_at_events(
     Row shares, Row left, Row waits, Row rates, Row per_rate, Py_ssize_t width
 ) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double time, bit
+    # Returns the lanes that have an event in the step. `left` gets the waits of the others.
+    cdef Vector* like = NULL
+    cdef Vector wait, time, one = vector_of(1)
     cdef uint64_t lanes = 0
-    for i in range(width):
-        time, bit = waits[i] * per_rate[i], lane_bits[i]
-        shares[i] = time if time < 1 else 1.0
-        left[i] = used_up(waits[i], rates[i], 1)
-        lanes |= bits_of_double(bit if time < 1 else 0.0)
-    return lanes
+    cdef int k
+    for k in range(chunks_of(width, VECTOR_LANES)):
+        wait = load(like, waits, k)
+        time = product(wait, load(like, per_rate, k))
+        store(shares, k, vector_min(time, one))
+        store(left, k, vector_max(minus(wait, load(like, rates, k)), vector_of(0)))
+        lanes |= <uint64_t>vector_below(time, one) << k * VECTOR_LANES
+    return lanes & ~<uint64_t>0 >> (LANES - width)
 
 
 cdef inline double white_of_part(
@@ -163,7 +166,8 @@ cdef inline bint finish_alone(
 
 
 cdef inline bint step_from_queue_with(
-    Plan* plan, Block* block, Features has, const double* drives, Py_ssize_t width
+    Plan* plan, Block* block, Features has, Py_ssize_t eps_stride, const double* drives,
+    Py_ssize_t width,
 ) noexcept nogil:
     cdef Queue* queue = <Queue*>block.parts.queue
     cdef Timer* timer = plan.events.timers
@@ -174,17 +178,25 @@ cdef inline bint step_from_queue_with(
     cdef float unspent[LANES]
     cdef Finished ends[LANES]
     cdef Py_ssize_t n, i, count = 0
+    cdef Vector* like = NULL
+    cdef int k
     cdef uint64_t late = cut_at_events(shares, left, waits, rates, queue.per_rate, width)
     cdef uint64_t lanes = late
     cdef FusedStep step = fused_step(plan, block, has, plan.dt, 1)
     if count_lanes(late) > MOST_ALONE:
         return False
     set_drive(&step, plan, drives)
+    step.eps_stride = eps_stride
     while has.white and lanes:
         i = pop_lane(&lanes)
         unspent[i] = block.draws.normals[plan.noises[plan.colored].kick_stream * width + i]
         step.xi[i] = white_of_part(plan, block, i, unspent + i, shares[i], 1, 0)
-    cdef bint is_sound = not fuse_block(&step, has, width)
+    cdef Py_ssize_t first = 0
+    # Two vectors at a time leave the registers room for the constants.
+    cdef bint is_sound = not (
+        fuse_while_wide(like, 2, &step, has, &first, LANES) if width == LANES
+        else fuse_block(&step, has, width)
+    )
     while late and is_sound:
         i = pop_lane(&late)
         is_sound = finish_alone(plan, block, &step, has, i, unspent[i], ends + count)
@@ -192,7 +204,8 @@ cdef inline bint step_from_queue_with(
     if not is_sound:
         copy_row(block.state, block.motion.before, width)
         return False
-    copy_row(waits, left, width)
+    for k in range(chunks_of(width, VECTOR_LANES)):
+        store(waits, k, load_once(like, left, k))
     cdef double* values = value_row(plan, block)
     cdef double* hidden = hidden_row(plan, block)
     for n in range(count):
@@ -206,19 +219,17 @@ cdef inline bint step_from_queue_with(
 cdef Flattened try_queue(
     Plan* plan, Block* block, const double* drives, bint* is_done
 ) noexcept nogil:
-    cdef Features has = Features(True, True, False, False, True)
-    has.curved = plan.fused.curved or not plan.rk4
-    if block.width == LANES and plan.rk4 and has.curved and plan.noise_count > plan.colored:
-        is_done[0] = step_from_queue_with(
-            plan, block, Features(True, True, True, False, True), drives, LANES
-        )
-    elif block.width == LANES and plan.rk4 and has.curved:
-        is_done[0] = step_from_queue_with(
-            plan, block, Features(True, True, False, False, True), drives, LANES
-        )
+    cdef bint white = plan.noise_count > plan.colored, curved = plan.fused.curved or not plan.rk4
+    cdef Py_ssize_t stride = LANES if plan.colored and not plan.events.holds_still[0] else 0
+    cdef Features has = Features(plan.rk4, curved, white, False, True)
+    if not (block.width == LANES and plan.rk4 and curved and not stride):
+        is_done[0] = step_from_queue_with(plan, block, has, stride, drives, block.width)
+    elif white:
+        has = Features(True, True, True, False, True)
+        is_done[0] = step_from_queue_with(plan, block, has, 0, drives, LANES)
     else:
-        has.rk4, has.white = plan.rk4, plan.noise_count > plan.colored
-        is_done[0] = step_from_queue_with(plan, block, has, drives, block.width)
+        has = Features(True, True, False, False, True)
+        is_done[0] = step_from_queue_with(plan, block, has, 0, drives, LANES)
 
 
 cdef inline bint step_from_queue(Plan* plan, Block* block, const double* drives) noexcept nogil:

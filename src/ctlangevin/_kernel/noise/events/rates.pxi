@@ -12,6 +12,8 @@ cdef enum:
     PATIENCE = 8
     # As many as take some 10 ms.
     ROUNDS_BETWEEN_LISTENING = 1 << 15
+    # So many running sums fit in the registers of any CPU, and they divide a row.
+    PRODUCT_VECTORS = 4
 
 
 cdef inline void point_at_present(
@@ -21,6 +23,8 @@ cdef inline void point_at_present(
     # other signals at this stage.
     cdef Py_ssize_t n, row
     point_at(plan, block, variables, stage)
+    for n in range(plan.variables, plan.variables + plan.colored if stage else 0):
+        block.registers[n] = state_row(block, n)  # The last stage is only an estimate of the end.
     for n in range(plan.events.pulse_count):
         row = plan.variables + plan.events.pulses[n].noise
         block.registers[row] = state_row(block, row)
@@ -80,15 +84,53 @@ cdef inline bint sum_rates(double* rates, Py_ssize_t count, Py_ssize_t width) no
     return not (signs >> 63 or infinite)
 
 
+cdef inline bint sum_products(
+    Timer* timer, double** registers, double* rates, Py_ssize_t width
+) noexcept nogil:
+    # Does the work of both `add_rates` and `sum_rates`, with the sums in the CPU's registers.
+    cdef Vector sums[PRODUCT_VECTORS]
+    cdef Vector rate, lowest, constant, zero = vector_of(0), least = zero, excess = zero
+    cdef Vector largest = vector_of(1e300)
+    cdef Vector* like = NULL
+    cdef Py_ssize_t n, first = 0, count = timer.count
+    cdef Term* products = timer.products
+    cdef double* a
+    cdef double* b
+    cdef int k
+    while first < width:
+        for k in range(PRODUCT_VECTORS):
+            sums[k] = zero
+        for n in range(count):
+            a, b = registers[products[n].a] + first, registers[products[n].b] + first
+            constant = vector_of(products[n].n0)
+            for k in range(PRODUCT_VECTORS):
+                rate = product(product(constant, load(like, a, k)), load(like, b, k))
+                sums[k] = plus(sums[k], rate)
+                store(rates + n * LANES + first, k, sums[k])
+                if k:
+                    lowest = vector_min(rate, lowest)
+                else:
+                    lowest = rate
+            least = vector_min(lowest, least)
+        for k in range(PRODUCT_VECTORS):
+            excess = with_excess(excess, sums[k], largest)
+        first += PRODUCT_VECTORS * VECTOR_LANES
+    return not (vector_below(least, zero) or exceeds(excess, largest))
+
+
 cdef Flattened update_rates(
     Plan* plan, Block* block, Timer* timer, const double* drives
 ) noexcept nogil:
     cdef double* rates = rates_of(block, timer)
-    evaluate_rates(plan, block, timer, rates, drives)
-    if not (
-        sum_rates(rates, timer.count, LANES) if block.width == LANES
-        else sum_rates(rates, timer.count, block.width)
-    ):
+    cdef bint is_sound
+    if timer.products:
+        point_at_present(plan, block, block.state, 0)
+        run_routine(&timer.rates, block.registers, drives + plan.drives, block.width)
+        is_sound = sum_products(timer, block.registers, rates, block.width)
+    else:
+        evaluate_rates(plan, block, timer, rates, drives)
+        is_sound = sum_rates(rates, timer.count, block.width)
+    if not is_sound:
         mend_rates(plan, block, timer)
 
 

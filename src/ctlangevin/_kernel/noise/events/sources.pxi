@@ -33,8 +33,9 @@ cdef struct Timer:
     Py_ssize_t number, count
     Source* sources
     Routine rates
+    Term* products  # Each rate as n0 * a * b, times dt, if all are as in mass action. Or NULL.
     Py_ssize_t first_row  # Among the rates of `Parts`.
-    bint is_constant, is_averaged, is_autonomous, has_routines
+    bint is_constant, is_averaged, is_autonomous, has_routines, has_lattices
     # The constant changes of all its sources, as a list, and as a table with `most_changes` for no
     # source and then for each.
     Change* changes
@@ -151,6 +152,28 @@ cdef int load_timer(LoadedProgram loaded, Timer* timer, given, sources) except -
             timer.changes[timer.change_count] = change
             timer.table[(n + 1) * timer.most_changes + k] = change
             timer.change_count += 1
+            timer.has_lattices |= change.lattice != 0
+    if timer.kind == STEADY and not timer.is_averaged:
+        load_products(loaded, timer)
+    return 0
+
+
+cdef int load_products(LoadedProgram loaded, Timer* timer) except -1:
+    cdef Term* products = <Term*>loaded.own(timer.count, sizeof(Term))
+    cdef Py_ssize_t n, terms, ones = loaded.plan.register_count
+    cdef Sum* rate
+    for n in range(timer.count):
+        rate = timer.rates.outputs + n
+        terms = rate.end - rate.lines
+        if rate.drive >= 0 or terms > (rate.offset == 0) or rate.cubics != rate.end:
+            return 0
+        if terms and rate.lines.n1:
+            return 0
+        products[n] = rate.lines[0] if terms else Term(ones, ones, rate.offset, 0, 0)
+        if rate.lines != rate.products:
+            products[n].b = ones
+        products[n].n0 *= loaded.plan.dt
+    timer.products = products
     return 0
 
 

@@ -149,10 +149,11 @@ cdef inline uint64_t lanes_with(Row values, double value, Py_ssize_t width) noex
 
 
 cdef inline uint64_t lanes_not_negative(Row values, Py_ssize_t width) noexcept nogil:
-    cdef Py_ssize_t i
-    cdef double bit
-    cdef uint64_t lanes = 0
-    for i in range(width):
-        bit = lane_bits[i]
-        lanes |= bits_of_double(bit if values[i] >= 0 else 0.0)
-    return lanes
+    # None of them is NaN.
+    cdef Vector* like = NULL
+    cdef uint64_t negative = 0, lanes
+    cdef int k
+    for k in range(chunks_of(width, VECTOR_LANES)):
+        lanes = vector_below(load(like, values, k), vector_of(0))
+        negative |= lanes << k * VECTOR_LANES
+    return ~negative & ~<uint64_t>0 >> (LANES - width)
