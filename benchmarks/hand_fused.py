@@ -89,8 +89,8 @@ CASES = {
 }
 
 
-def compiled(build: str, folder: str) -> ctypes.CDLL:
-    source, library = Path(__file__).parent / "peers/hand_fused.c", f"{folder}/{build}.so"
+def compiled(build: str, folder: str, name: str = "hand_fused.c") -> ctypes.CDLL:
+    source, library = Path(__file__).parent / "peers" / name, f"{folder}/{build}.so"
     flags = f"{COMMON} {FLAGS[build]}".split()
     subprocess.run([os.environ.get("CC", "cc"), *flags, source, "-o", library], check=True)
     return ctypes.CDLL(library)

@@ -96,17 +96,23 @@ def share_inside(well: ct.Langevin, seed: int) -> float:
         return 2 * ct.simulate(well, T_END, bins=[-1, 1], seed=seed, **options).density.p[0]
 
 
+def well_under(noise: ct.Telegraph | ct.Shot | ct.Levy, psi: float = 0.0) -> ct.Langevin:
+    return ct.Langevin(lambda x: x - x**3, noise, psi=psi)
+
+
+TELEGRAPH = ct.Telegraph((-SWING, SWING), 1)
+SHOT = ct.Shot(1, stats.expon(scale=KICK), centered=True)
+WELLS = {
+    "Telegraph": (well_under(TELEGRAPH), lambda rng: with_events(rng, False, 0.0)),
+    "Telegraph and white": (well_under(TELEGRAPH, PSI), lambda rng: with_events(rng, False, PSI)),
+    "Shot": (well_under(SHOT), lambda rng: with_events(rng, True, 0.0)),
+    "Shot and white": (well_under(SHOT, PSI), lambda rng: with_events(rng, True, PSI)),
+    "Levy": (well_under(ct.Levy(ALPHA, SCALE)), with_levy),
+}
+
+
 def wells() -> Iterator[Sequence[str]]:
-    telegraph = ct.Telegraph((-SWING, SWING), 1)
-    shot = ct.Shot(1, stats.expon(scale=KICK), centered=True)
-    for title, noise, psi, peer in [
-        ("Telegraph", telegraph, 0.0, lambda rng: with_events(rng, False, 0.0)),
-        ("Telegraph and white", telegraph, PSI, lambda rng: with_events(rng, False, PSI)),
-        ("Shot", shot, 0.0, lambda rng: with_events(rng, True, 0.0)),
-        ("Shot and white", shot, PSI, lambda rng: with_events(rng, True, PSI)),
-        ("Levy", ct.Levy(ALPHA, SCALE), 0.0, with_levy),
-    ]:
-        well = ct.Langevin(lambda x: x - x**3, noise, psi=psi)
+    for title, (well, peer) in WELLS.items():
         calls = {
             "ours": lambda seed, well=well: share_inside(well, seed),
             "peer": lambda seed, peer=peer: peer(generator(seed)),

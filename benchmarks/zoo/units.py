@@ -36,6 +36,12 @@ def arguments(function: Function) -> list[str]:
     return list(inspect.signature(function).parameters)
 
 
+def scaled_law(law: Any, unit: float) -> Any:
+    """Return a frozen law whose `loc` and `scale` were given by name, in another unit."""
+    extent = {"loc": 0, "scale": 1} | law.kwds
+    return law.dist(*law.args, **{key: unit * value for key, value in extent.items()})
+
+
 class Units:
     """``units[name]`` is what a natural value of 1 becomes. Without `rng`, it stays 1."""
 
@@ -107,11 +113,7 @@ class Units:
                 return ct.Telegraph(np.multiply(value.values, unit), np.divide(value.rates, time))
             case ct.Shot(rate=rate, size=size, tau=tau):
                 area = unit * time
-                if isinstance(size, float):
-                    size *= area
-                else:
-                    extent = {"loc": 0, "scale": 1} | size.kwds
-                    size = size.dist(*size.args, **{key: area * v for key, v in extent.items()})
+                size = size * area if isinstance(size, float) else scaled_law(size, area)
                 return replace(value, rate=self._rate(rate), size=size, tau=tau * time)
             case ct.Levy():
                 return replace(value, scale=value.scale * unit * time ** (1 - 1 / value.alpha))
@@ -141,11 +143,15 @@ class Units:
         changes = {"refractory": variable.refractory * self.time}
         if variable.reset_rate is not None:
             changes["reset_rate"] = self._rate(variable.reset_rate)
+        if variable.reset_at is not None:
+            changes["reset_at"] = np.multiply(variable.reset_at, self.time)
         if variable.bounds is not None:
             changes["bounds"] = tuple(unit * wall for wall in variable.bounds)
         for name in ("period", "threshold", "reset"):
             value = getattr(variable, name)
-            if callable(value):
+            if hasattr(value, "ppf"):
+                changes[name] = scaled_law(value, unit)
+            elif callable(value):
                 changes[name] = self.function(value, lambda new: self.start(new, ""))
             elif value is not None:
                 changes[name] = unit * value

@@ -160,3 +160,102 @@ def ageing_with_a_rising_hazard(draw):
     return simulate(System(lambda age: 1 + 0 * age, age=age), 40).expect(
         stationary_mean=law.mean(), stationary_variance=law.var()
     )
+
+
+def hawkes_process(draw):
+    """Each event raises the rate for a while, and so has `branching` more on average."""
+    branching = draw(0.5, 0.9)
+    system = System(lambda h, s: branching * s - h, s=ct.Shot(lambda h: 1 + h))
+    mean = branching / (1 - branching)
+    return simulate(system, 24 / (1 - branching)).expect(
+        stationary_mean=mean, stationary_variance=mean**2 / 2
+    )
+
+
+def cox_process(draw):
+    """Counts at a rate that is the exponential of an Ornstein-Uhlenbeck noise."""
+    rate, variance = draw(3, 20), draw(0.05, 0.4)
+    system = System(
+        lambda n, k, e: k,
+        k=ct.Shot(lambda e: rate * np.exp(e), 1 / rate),
+        e=ct.OrnsteinUhlenbeck(tau=1, variance=variance),
+    )
+    return simulate(system, 3, trials=10_000).expect(mean=3 * np.exp(variance / 2))
+
+
+def brief_burst(draw):
+    """All the events come within a ten-thousandth of the run."""
+    start, count = draw(2, 8), draw(3, 30)
+    burst = ct.Shot(lambda t: 1e3 * count * ((t > start) & (t < start + 1e-3)), 1 / count)
+    system = System(lambda n, b: b, b=burst)
+    return simulate(system, 10, trials=10_000).expect(mean=1, variance=1 / count)
+
+
+def daily_arrivals(draw):
+    """A queue with unlimited servers holds a Poisson number, which lags behind the arrivals."""
+    number, omega = draw(5, 30), draw(3, 10)
+    system = System(
+        lambda n, b, d: b - d,
+        b=ct.Shot(lambda t: number * (1 + np.cos(omega * t)), 1 / number),
+        d=ct.Shot(lambda n: number * n, 1 / number),
+    )
+    mean = 1 + (np.cos(12 * omega) + omega * np.sin(12 * omega)) / (1 + omega**2)
+    return simulate(system, 12, trials=4000).expect(mean=mean, variance=mean / number)
+
+
+def walk_on_a_lattice(draw):
+    """The gambler's ruin, in steps that no double holds exactly."""
+    sites, rate = round(draw(3, 12)), draw(5, 30)
+    step = ct.Shot(rate, 1 / sites)
+    system = System(lambda x, up, down: up - down, up=step, down=step)
+    return first_passage(system, (-1, 1)).expect(time=sites**2 / (2 * rate), high=0.5)
+
+
+def branching_process(draw):
+    """One founder's line dies out, or grows to 50 and would grow on without bound."""
+    births = draw(1.3, 3)
+    system = System(
+        lambda n, b, d: b - d,
+        b=ct.Shot(lambda n: 50 * births * n, 0.02),
+        d=ct.Shot(lambda n: 50 * n, 0.02),
+    )
+    return first_passage(system, (0, 1), x0=0.02).expect(
+        high=(1 - 1 / births) / (1 - births**-50.0)
+    )
+
+
+def repeated_doses(draw):
+    """A drug is given at even times from 0 on, and is read just after the last dose."""
+    interval = draw(0.2, 1.5)
+    doses = interval * np.arange(6)
+    x = ct.Variable(reset=lambda x: {"x": x + 1}, reset_at=doses)
+    system = System(lambda x, xi: xi - x, x=x, xi=thermal(0.1))
+    return simulate(system, doses[-1], trials=10_000).expect(
+        mean=np.exp(-doses).sum(), variance=-0.1 * np.expm1(-2 * doses[-1])
+    )
+
+
+def resetting_to_a_random_place(draw):
+    rate, width = draw(0.5, 4), draw(0.3, 2)
+    x = ct.Variable(reset=stats.norm(scale=width), reset_rate=rate)
+    return simulate(System(lambda x, xi: xi, x=x, xi=thermal(1)), 40).expect(
+        stationary_variance=width**2 + 2 / rate
+    )
+
+
+def delayed_self_excitation(draw):
+    """A rate that follows the past has the mean of a Hawkes process."""
+    branching, lag = draw(0.2, 0.6), draw(0.3, 1)
+    system = System(
+        lambda h, s, past: branching * s - h,
+        s=ct.Shot(lambda past: 1 + past),
+        past=ct.Delayed("h", lag),
+    )
+    return simulate(system, 80).expect(stationary_mean=branching / (1 - branching))
+
+
+def mutual_excitation(draw):
+    """Each unit's rate follows the mean of all."""
+    branching = draw(0.2, 0.6)
+    system = Network(lambda h, s: branching * s - h, 8, s=ct.Shot(lambda h: 1 + h.mean()))
+    return simulate(system, 50, trials=200).expect(stationary_mean=branching / (1 - branching))
