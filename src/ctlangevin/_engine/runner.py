@@ -128,7 +128,12 @@ def _held_interrupts(in_slab: threading.Event) -> Iterator[list[Callable[[], Any
     So does the first, if a burst of events keeps the slab going. The file then stays as it was.
     """
     held: list[Callable[[], Any]] = []
-    reminder = threading.Timer(_LONGEST_HOLD, lambda: in_slab.is_set() and _thread.interrupt_main())
+
+    def repeat() -> None:
+        if in_slab.is_set():
+            _thread.interrupt_main()
+
+    reminder = threading.Timer(_LONGEST_HOLD, repeat)
     handler = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(handler):
         yield held
