@@ -2,6 +2,7 @@
 
 import contextlib
 import pickle
+import re
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -63,3 +64,10 @@ def test_one_bar_for_all_the_stages(capsys):
     bars = capsys.readouterr().err
     assert bars.count("\n") == 1
     assert "rare_passage: 100%" in bars
+
+
+@pytest.mark.slow
+def test_a_tolerance_that_takes_years_is_foretold_with_the_bar_still_empty(capsys):
+    with pytest.raises(UserWarning, match=r"will take about .* (days|years).*tolerance"):
+        escape(tolerance=1e-5, threads=1, progress=True)
+    assert max(map(int, re.findall(r"(\d+)%", capsys.readouterr().err))) == 0

@@ -97,9 +97,12 @@ class Forecast:
     def _message(self, trials: Trials, seconds: float, how: str) -> str:
         days, clock = seconds / _DAY, trials.clock
         span = f"{days:.1f} days" if days < 730 else f"{days / 365.25:,.0f} years"
+        size = f": {trials.count:,} trials, to t = {clock.t_end:g} in steps of {clock.dt:.3g}"
+        cure = "Fewer trials, a shorter time or a larger dt are quicker"
+        if self._call == "rare_passage":
+            size, cure = "", "Ten times the tolerance is a hundred times quicker"
         return (
-            f"at its speed so far, this {self._call} run will take {how} {span}: "
-            f"{trials.count:,} trials, to t = {clock.t_end:g} in steps of "
-            f"{clock.dt:.3g}. It goes on, and Ctrl-C stops it. Fewer trials, a shorter time or a "
-            "larger dt are quicker, executor= adds machines, and checkpoint= keeps what is done."
+            f"at its speed so far, this {self._call} run will take {how} {span}{size}. It goes on, "
+            f"and Ctrl-C stops it. {cure}, executor= adds machines, and checkpoint= keeps what is "
+            "done."
         )

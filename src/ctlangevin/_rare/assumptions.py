@@ -95,7 +95,7 @@ def _has_quick_way(pilot: Pilot, survey: Pilot) -> bool:
 
     surveyor = Surveyor(pilot.stages.goal, plan)
     rate, finds = pilot.stages.run("quick survey", surveyor, REPLICAS_IN_BLOCK, summary)
-    if rate < pilot.tolerance * pilot.rate:
+    if rate < pilot.stages.tolerance * pilot.rate:
         return False
     pilot.interval = pilot.longest_interval = interval
     pilot.scouts = (survey.scouts[finds.argmax()],) * bool(finds.any())
@@ -114,7 +114,7 @@ def _survey(pilot: Pilot, name: str, fewest: int) -> tuple[tuple[int, int], ...]
             kept["finds"].sum(axis=0),
         ],
     )
-    matters = (rates > pilot.tolerance * pilot.rate) & (finds >= fewest)
+    matters = (rates > pilot.stages.tolerance * pilot.rate) & (finds >= fewest)
     return tuple(itertools.compress(pilot.scouts, matters))
 
 
@@ -131,7 +131,7 @@ def _allow_for_slow_features(pilot: Pilot) -> None:
     )
     # The rate goes from the early one to the late one, and a pilot knows neither very well.
     change = max(abs(early - pilot.rate), pilot.rate / 4)
-    if change * pilot.plain.time < pilot.tolerance / 3:
+    if change * pilot.plain.time < pilot.stages.tolerance / 3:
         pilot.lead_in = lead_in
     elif not pilot.outlast():
         pilot.doubt = slow_variable(pilot.plain.time)

@@ -126,8 +126,8 @@ def rare_passage(
     trials = request.trials_on(clock, (), request.seed)
     longest = given or _COARSEST * guess.limit.dt
     with request.runner.progress:
-        stages = Stages(trials, request.runner, goal, guess, longest)
-        pilot = Pilot(stages, aim, is_given=bool(given), interval=longest)
+        stages = Stages(trials, request.runner, goal, guess, longest, aim)
+        pilot = Pilot(stages, is_given=bool(given), interval=longest)
         prepare(pilot)
         finest, bias, steps_tried, caveat = measure(pilot, aim)
     if tails := passage_caveat(trials, watch, levels):
@@ -136,7 +136,8 @@ def rare_passage(
     time = float(np.exp(finest.log_time))
     unseen = unseen_caveat(stages, finest, time, aim)
     caveat = unseen or caveat
-    error = math.inf if pilot.doubt or unseen else time * math.hypot(finest.error, bias)
+    is_sound = not (pilot.doubt or unseen or finest.is_erratic or abs(finest.drift) >= aim)
+    error = time * math.hypot(finest.error, bias) if is_sound else math.inf
     return RarePassage(
         seed=trials.seed,
         dt=finest.plan.dt,

@@ -75,7 +75,6 @@ class Pilot:
     """
 
     stages: Stages
-    tolerance: float
     is_given: bool
     interval: float
     settling: float = 0.0

@@ -19,6 +19,10 @@ from .settling import REPLICAS, WALKERS, Settler
 Summary = TypeVar("Summary")
 Kept = dict[str, Array]
 _FEWEST_PLAIN_STEPS = 8
+# The parts of replicas that a call runs, times its squared tolerance: five for each replica, which
+# scatter by 0.3, and as many again at finer steps.
+_USUAL_PARTS = 10 * 0.3**2
+_MOST_SHARE = 0.04
 
 
 @dataclass
@@ -34,6 +38,7 @@ class Stages:
     goal: Goal
     guess: FirstGuess
     longest: float
+    tolerance: float
     steps: float = 0.0
     _late: list[Array] = dataclasses.field(default_factory=list)
     _lead_ins: int = 0
@@ -54,16 +59,19 @@ class Stages:
         splitter: Splitter,
         replicas: int,
         summary: Callable[[Kept], Summary],
-        share: float = 0.03,
+        share: float | None = None,
     ) -> Summary:
         """Return the `summary` of a stage, which must be plain data and arrays.
 
-        The stage is guessed to be this `share` of the work that is left.
+        The stage is this `share` of the work that is left. By default that is guessed, from the
+        replicas that the `tolerance` usually takes.
         """
         plan, runner, starts = splitter.plan, self.runner, self._starts(splitter.plan, replicas)
         # An older checkpoint has no stage of these kinds, and must not be taken for one.
         name += "+" * bool(plan.forcing or plan.scouts or plan.lead_in)
         self.steps += replicas * plan.walkers * plan.clock.steps
+        if share is None:
+            share = min(replicas * plan.parts * self.tolerance**2 / _USUAL_PARTS, _MOST_SHARE)
         runner.progress.expect(share)
         done = runner.decisions.stages
         if name not in done:
@@ -85,7 +93,7 @@ class Stages:
             self._lead_ins += 1
             settler = Settler(self.goal, self.plain_plan(plan.lead_in), judges=False)
             name = f"lead-in {self._lead_ins}"
-            self._late.append(self.run(name, settler, REPLICAS, lambda kept: kept["state"], 0))
+            self._late.append(self.run(name, settler, REPLICAS, lambda kept: kept["state"]))
         taken, left = np.split(np.hstack(self._late), [replicas], axis=1)
         self._late = [left]
         return taken
