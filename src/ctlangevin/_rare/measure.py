@@ -96,12 +96,14 @@ class _Splitting(Problem[Measured]):
         stages, plan = self.pilot.stages, self.coarsest.refined(run.factor)
         found = self.runs.get(run.factor) or Replicas(plan, np.empty((0, 3, PARTS)))
         if len(found) < run.trials:
+            # The driver cannot tell how much is left before it has seen a first scatter.
+            usual = stages.usual_share(run.trials * PARTS * run.factor)
             tallies = stages.run(
                 f"run {self.attempt + 1} at factor {run.factor}, from replica {len(found)}",
                 Splitter(stages.goal, plan),
                 REPLICAS_IN_BLOCK * math.ceil((run.trials - len(found)) / REPLICAS_IN_BLOCK),
                 lambda kept: np.stack([kept["arrived"], kept["waited"], kept["left"]], axis=1),
-                self._share,
+                self._share if self._share == 1 else min(self._share, usual),
             )
             found = Replicas(plan, np.concatenate([found.tallies, tallies]))
         self.runs[run.factor] = self.latest = found

@@ -71,7 +71,7 @@ class Stages:
         name += "+" * bool(plan.forcing or plan.scouts or plan.lead_in)
         self.steps += replicas * plan.walkers * plan.clock.steps
         if share is None:
-            share = min(replicas * plan.parts * self.tolerance**2 / _USUAL_PARTS, _MOST_SHARE)
+            share = min(self.usual_share(replicas * plan.parts), _MOST_SHARE)
         runner.progress.expect(share)
         done = runner.decisions.stages
         if name not in done:
@@ -84,6 +84,10 @@ class Stages:
             runner.require_memory_for(job, "lower threads")
             done[name] = summary(runner.run(job, f"rare_passage, {name}").kept)
         return done[name]
+
+    def usual_share(self, parts: float) -> float:
+        """Return the share that so many parts of replicas have in a usual call's work."""
+        return parts * self.tolerance**2 / _USUAL_PARTS
 
     def _starts(self, plan: Plan, replicas: int) -> Array | None:
         """Return, for each replica, a state after the plan's lead-in that none has had before."""
