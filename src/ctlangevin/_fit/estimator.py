@@ -71,10 +71,10 @@ def solve(
 ) -> Solution:
     """Fit the model. `on_stage` is told the share of the work that the next stage will reach."""
     on_stage(0.3)
-    rough, spots = find_valleys(experiment, start, bounds)
+    rough, spots, favourite = find_valleys(experiment, start, bounds)
     while True:
         try:
-            return _solve_from(rough, spots, start, measures_step, on_stage)
+            return _solve_from(rough, spots, favourite, measures_step, on_stage)
         except FAILURES:
             # Long runs may diverge where the short ones of the search did not.
             if not (spots := spots[1:]):
@@ -84,7 +84,7 @@ def solve(
 def _solve_from(
     rough: Objective,
     spots: list[Spot],
-    guess: Array,
+    favourite: Array,
     measures_step: bool,
     on_stage: Callable[[float], None],
 ) -> Solution:
@@ -96,7 +96,7 @@ def _solve_from(
     kept += exchanged_valleys(rough, objective, kept[0])
     kept = [other for other in kept if is_about_as_deep(objective, other, kept)]
     # Ties go to the initial guess.
-    kept.sort(key=lambda other: np.linalg.norm(other.point - space.point(guess)))
+    kept.sort(key=lambda other: np.linalg.norm(other.point - favourite))
     former, (spot, *others) = spot, kept
     if separation(objective, spot, former.point) > _SAME_WEIGHTS:
         objective, weighting, spot = _refine(experiment, space, spot)

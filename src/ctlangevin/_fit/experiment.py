@@ -21,7 +21,8 @@ MOST_SUBSTEPS = 2**10
 FAILURES = ArithmeticError, ValueError
 _LANES = 64
 _MOST_VALUES_AT_ONCE = 2**20
-_FEWEST_SUBSTEPS, _MOST_SEARCH_SUBSTEPS = 3, 32
+# At the most, a rate leaves 1% after one sample, and no frequency has a slow alias.
+_FEWEST_SUBSTEPS, _MOST_SEARCH_SUBSTEPS = 3, 24
 _LONGEST_PILOT = 2**15
 _SHORTEST_MEMORY, _LONGEST_DRIVEN_MEMORY = 16, 512
 _LONGEST_SEARCH_ROW = 2**12
@@ -99,7 +100,6 @@ class Experiment:
     def choose_statistics(self, values: Array) -> None:
         """Fix the statistics, for the data and for a model like that at these values."""
         recording, process = self.recording, self.model.process(self._general(values))
-        self._shortest_step = min(self.spacing / _MOST_SEARCH_SUBSTEPS, self.guess.dt / 8)
         t = self.interval * np.arange(recording.rows[0].length, dtype=float)
         signals = process.signals(t, float(self._near[0, -2]))
         arguments = recording.data, recording.memory, recording.periods, signals
@@ -174,6 +174,11 @@ class Experiment:
         self.substeps = suggested
         return True
 
+    def begin_at(self, values: Array) -> None:
+        """Follow these values, and take them for the start by which `is_too_fast` judges."""
+        self.follow(values)
+        self._shortest_step = min(self.spacing / _MOST_SEARCH_SUBSTEPS, self.guess.dt / 4)
+
     @property
     def is_too_fast(self) -> bool:
         """Whether the model last adapted to is far faster than both the sampling and the start.
@@ -182,9 +187,9 @@ class Experiment:
         """
         return self.guess.dt < self._shortest_step
 
-    def outruns_step(self, values: Array) -> bool:
+    def outruns_step(self, values: Array, factor: float = 2) -> bool:
         """Set the guard for these values, and tell whether they are too fast to go on with."""
-        return self.adapt(values) > 2 * self.substeps or self.is_too_fast
+        return self.adapt(values) > factor * self.substeps or self.is_too_fast
 
     def measure_memory(self, values: Array) -> None:
         """Lengthen `memory` if the model remembers for longer than the data could show."""
@@ -211,7 +216,7 @@ class Experiment:
         """
         process, instrument = self.model.process(values), self._instrument
         settings = self.model.settings(values)
-        noise = self.model.measurement_noise(values) * (not is_clean)
+        noise = self.model.measurement_noise(values)
         seed = sample.seed
         for per_copy, length, starts, valid in sample.rows:
             samples, total = instrument.samples_for(length), sample.copies * per_copy
@@ -225,7 +230,7 @@ class Experiment:
                 seed += 1
                 with self.model.at(values):
                     paths = process.paths(
-                        starts[:, lanes % starts.shape[1]],
+                        self.recording.states_behind(starts[:, lanes % starts.shape[1]], noise),
                         self.spacing,
                         warm_up=sample.warm_up * instrument.oversampling,
                         samples=samples,
@@ -235,7 +240,7 @@ class Experiment:
                         threads=self._threads,
                     )
                 self._on_work()
-                readings = instrument.read(paths, length, settings, noise, seed)
+                readings = instrument.read(paths, length, settings, noise * (not is_clean), seed)
                 yield readings, None if valid is None else valid[:, row], copy
 
     def misfits(self, values: Array, sample: Sample, rescaled: bool = False) -> Array:
@@ -307,7 +312,7 @@ class Experiment:
         guess = self.guess
         try:
             with np.errstate(all="ignore"):
-                if is_far and self.adapt(values) > STEPS_IN_A_TIME_SCALE * self.substeps:
+                if is_far and self.outruns_step(values, STEPS_IN_A_TIME_SCALE):
                     return None
                 misfits = self.misfits(values, sample, rescaled)
         except RefusedError:

@@ -8,21 +8,23 @@ from .._types import Array
 from .experiment import FAILURES, Experiment, Sample
 from .inference import Scatter, typical
 from .parameters import Space
-from .search import Objective, Spot, axes_of
+from .search import Objective, Spot
 from .valleys import SAME_VALLEY, separation
 from .weighting import MOST_SEARCHED, Weighting, weigh, weights_follow
 
 # Of the data's size. Short data get more, up to so many samples, which cost next to nothing.
 _SLOPE_COPIES, _FINAL_COPIES, _MOST_COPIES = 16, 256, 2048
 _CHEAP_SLOPES, _CHEAP_COPIES = 2**16, 2**19
-_MOST_ROUNDS, _MOST_LAST_ROUNDS = 4, 6
-_SECANT_SLACK, _MOST_BEND = 2.5, 0.8
+_MOST_ROUNDS, _MOST_BEND = 6, 0.8
 # Lengths in errors. A move within the secants is not checked by simulation.
 _SECANT, _LAST_MOVE, _LOST_IN_NOISE = 3.0, 2.0, 0.5
+# A weak peak has moved by its own width after a few errors.
+_SECANT_AT_A_PEAK = 1.5
 # In the coordinates: a move over which the weights and the slopes hardly change.
 _NEARBY = 0.2
-# A difference in the square of the distance that the noise of this stage cannot make.
-SLIGHTLY = 2.0
+# Differences in the square of the distance: one that the noise of this stage cannot make, and one
+# that further rounds will not make up.
+SLIGHTLY, _HOPELESSLY = 2.0, 25.0
 
 
 class LastSamples(NamedTuple):
@@ -96,7 +98,7 @@ def polish(
     spot: Spot,
     known: Minimum | None = None,
 ) -> Minimum:
-    """Return the minimum near a spot. The search ends early in the valley of a `known` one.
+    """Return the minimum near a spot. The search ends early where it is no rival to a `known` one.
 
     The weights and the slopes follow, so that the end does not depend on the way there.
     """
@@ -104,10 +106,11 @@ def polish(
     searched = min(statistics.samples, MOST_SEARCHED)
     # The secants are as short as the sample's noise allows, since the statistics bend.
     secant = max(_SECANT * min(_SLOPE_COPIES * searched / _CHEAP_SLOPES, 1) ** 0.5, 1)
+    secant = min(secant, _SECANT_AT_A_PEAK) if statistics.has_peaks else secant
     # A move of one error changes the weights by about 1/sqrt(independent samples).
     last_move = min((statistics.samples / statistics.reach) ** 0.5 / 4, _LAST_MOVE)
     found, former = None, np.zeros(len(spot.point))
-    for _ in range(_MOST_LAST_ROUNDS):
+    for _ in range(_MOST_ROUNDS):
         space.move_to(spot.point)
         values = space.values(spot.point)
         try:
@@ -122,7 +125,7 @@ def polish(
             if found is None:
                 raise
             return found._replace(has_converged=False)
-        here, axes, bends = _with_secants(objective, here, secant)
+        here, axes, bends = objective.with_secants(here, secant)
         move = objective.best_move(here, is_limited=False)
         length = separation(objective, here, here.point + move)
         if length < _SECANT:
@@ -140,22 +143,8 @@ def polish(
         scatter = scatter.stretched(axes, 1 / (1 - np.minimum(2 * bends / secant, _MOST_BEND)))
         found = Minimum(spot.point, spot.slopes, spot.misfit, weighting, scatter, has_converged)
         is_small = length < last_move and np.abs(move).max() < _NEARBY
-        if spot is here or is_small or length < _LOST_IN_NOISE or (known and found.is_near(known)):
+        is_no_rival = known and (found.is_near(known) or found.cost > known.cost + _HOPELESSLY)
+        if spot is here or is_small or length < _LOST_IN_NOISE or is_no_rival:
             break
     assert found is not None
     return found
-
-
-def _with_secants(objective: Objective, spot: Spot, length: float) -> tuple[Spot, Array, Array]:
-    """Return the spot with central secants that span about this many of the errors they give."""
-    axes = axes_of(objective.weights @ spot.slopes, length)
-    for tries_left in reversed(range(_MOST_ROUNDS)):
-        slopes, bends = objective.slopes(spot, axes, is_central=True)
-        proper = axes_of(objective.weights @ slopes, length)
-        _, ratios, _ = np.linalg.svd(axes @ np.linalg.inv(proper))
-        if not tries_left or 1 / _SECANT_SLACK < ratios.min() <= ratios.max() < _SECANT_SLACK:
-            break
-        # Only part of the way, since a secant that was far too long overstates the slope.
-        volume = np.exp(np.log(ratios).mean())
-        axes = proper * np.clip(np.sqrt(volume), 1, None)
-    return spot._replace(slopes=slopes), axes, bends

@@ -31,7 +31,18 @@ class Recording:
         some = some[:, np.isfinite(some).any(axis=0)]
         self._usual = np.nanmedian(some, axis=1)
         self.states = np.where(np.isnan(some), self._usual[:, None], some)
+        self._variances = self.states.var(axis=1)
         self.rows = [self.rows_like(array) for array in self.data]
+
+    def states_behind(self, readings: Array, noise: Array) -> Array:
+        """Return the likeliest states, given readings with this much noise of measurement.
+
+        A system that started at a reading far noisier than itself would take long to settle.
+        """
+        if self.keeps_time or not noise.any():
+            return readings
+        shares = np.minimum(noise**2 / self._variances, 1) * np.isinf(self.periods)
+        return readings + shares[:, None] * (self._usual[:, None] - readings)
 
     def rows_like(self, array: Array) -> Rows:
         """Return the pattern of some of the data."""

@@ -7,6 +7,7 @@ the parameters.
 
 import contextlib
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from .._types import Array
 from .engine import STEPS_IN_A_TIME_SCALE
 from .experiment import FAILURES, MOST_SUBSTEPS, Experiment, Sample
 from .layout import excerpt
+from .spectrum import Peak, Periodogram
 from .terms import typical_size
 
 # In logarithms: sizes that a search copes with, sizes that end the scaling, and its longest move.
@@ -21,6 +23,8 @@ _NEAR, _DONE, _LONGEST_MOVE = math.log(5), math.log(1.5), math.log(300)
 _MOST_MOVES = 12
 # A parameter that may grow and shrink this much has a unit, unlike an exponent or a share.
 _FREELY = 30.0
+# How much more a wrong frequency counts than a wrong size or width.
+_SHARPNESS = 20.0
 _ROWS, _LENGTH, _LONGEST_LAG = 16, 256, 64
 
 
@@ -44,18 +48,30 @@ def scaled_start(experiment: Experiment, start: Array, bounds: Array) -> Array:
         slowed = scaler.slowed(values, needed)
         with contextlib.suppress(*FAILURES):
             values, gaps = slowed, scaler.gaps(slowed)
-    scaler.most_substeps = max(2.5 * scaler.substeps(values), 4 * STEPS_IN_A_TIME_SCALE)
-    for _ in range(_MOST_MOVES):
-        if np.abs(gaps).max(initial=0) < _DONE or not (found := scaler.improved(values, gaps)):
-            break
-        values, gaps = found
-    return values
+    return scaler.descend(values, gaps)
+
+
+def tuned_start(experiment: Experiment, starts: list[Array], bounds: Array) -> Array | None:
+    """Return values at which the model rings as the data's clearest peak does, if they have one.
+
+    A narrow peak at the wrong frequency gives a search no hint of the way.
+    """
+    channels = [n for n, bands in enumerate(experiment.statistics.bands) if bands.peaks]
+    for start in starts if channels else ():
+        tuner = _Tuner(experiment, bounds, channels[0])
+        with contextlib.suppress(*FAILURES):
+            if tuner.substeps(start) < MOST_SUBSTEPS / 16:
+                tuned = tuner.descend(start, tuner.gaps(start))
+                if (np.abs(tuner.gaps(tuned)) < 4 * tuner.enough).all():
+                    return tuned
+    return None
 
 
 class _Scaler:
     """Compares the sizes of increments, over a few lags, with those of the data."""
 
-    most_substeps = math.inf
+    _most_substeps, _secant = math.inf, 0.7
+    enough: Array | float = _DONE
 
     def __init__(self, experiment: Experiment, bounds: Array) -> None:
         self._experiment, self._bounds = experiment, bounds
@@ -118,7 +134,16 @@ class _Scaler:
                 break
         return values
 
-    def improved(self, values: Array, gaps: Array) -> tuple[Array, Array] | None:
+    def descend(self, values: Array, gaps: Array) -> Array:
+        """Return the values at which the gaps are small, or as small as they get."""
+        self._most_substeps = max(2.5 * self.substeps(values), 4 * STEPS_IN_A_TIME_SCALE)
+        for _ in range(_MOST_MOVES):
+            if (np.abs(gaps) < self.enough).all() or not (found := self._improved(values, gaps)):
+                break
+            values, gaps = found
+        return values
+
+    def _improved(self, values: Array, gaps: Array) -> tuple[Array, Array] | None:
         """Take one step of Gauss and Newton in the logarithms, if that helps."""
         slopes = np.zeros((gaps.size, len(values)))
         for n in np.flatnonzero(values).tolist():
@@ -126,35 +151,77 @@ class _Scaler:
             if all(
                 self._experiment.model.is_allowed(values * f**unit) for f in (_FREELY, 1 / _FREELY)
             ):
-                for secant in 0.7, -0.7:
+                for secant in self._secant, -self._secant:
                     moved, there = self._tried(values, secant * unit)
                     if there is not None and (shift := math.log(moved[n] / values[n])):
                         slopes[:, n] = (there - gaps).ravel() / shift
                         break
         # The ridge leaves alone what has little effect.
         matrix = slopes.T @ slopes + 0.02 * np.eye(len(values))
-        move = -np.linalg.solve(matrix, slopes.T @ gaps.ravel()).astype(np.float64)
-        move *= _LONGEST_MOVE / max(np.abs(move).max(), _LONGEST_MOVE)
-        moves = [move, 0.4 * move, 0.15 * move]
-        # A wrong size is first put down to the parameter that changes all lags most alike, since
-        # rates could also mend it, at the price of the wrong times.
-        n = int(np.argmax(np.abs(slopes.mean(axis=0)) / (slopes.std(axis=0) + 0.02)))
-        if abs(gaps.mean()) > _DONE and abs(slope := slopes[:, n].mean()) > 0.2:
-            shift = np.clip(-gaps.mean() / slope, -3 * _LONGEST_MOVE, 3 * _LONGEST_MOVE)
-            moves.insert(0, shift * (np.arange(len(values)) == n))
-        for move in moves:
+        whole = -np.linalg.solve(matrix, slopes.T @ gaps.ravel()).astype(np.float64)
+        whole *= _LONGEST_MOVE / max(np.abs(whole).max(), _LONGEST_MOVE)
+        for move in [*self._first_moves(slopes, gaps), whole, 0.4 * whole, 0.15 * whole]:
             moved, there = self._tried(values, move)
             if there is not None and np.sum(there**2) < 0.95 * np.sum(gaps**2):
                 return moved, there
         return None
 
+    def _first_moves(self, slopes: Array, gaps: Array) -> Iterator[Array]:
+        """Put a wrong size down to the parameter that changes all lags most alike.
+
+        Rates could also mend it, at the price of the wrong times.
+        """
+        n = int(np.argmax(np.abs(slopes.mean(axis=0)) / (slopes.std(axis=0) + 0.02)))
+        if abs(gaps.mean()) > _DONE and abs(slope := slopes[:, n].mean()) > 0.2:
+            shift = np.clip(-gaps.mean() / slope, -3 * _LONGEST_MOVE, 3 * _LONGEST_MOVE)
+            yield shift * (np.arange(slopes.shape[1]) == n)
+
     def _tried(self, values: Array, move: Array) -> tuple[Array, Array | None]:
         moved = np.clip(values * np.exp(move), *self._bounds)
         with contextlib.suppress(*FAILURES), np.errstate(all="ignore"):
-            if self.substeps(moved) < self.most_substeps:
+            if self.substeps(moved) < self._most_substeps:
                 return moved, self.gaps(moved)
         return moved, None
 
     def _sizes(self, series: Array) -> Array:
         changes = [[c[:, lag:] - c[:, :-lag] for lag in self._lags] for c in series]
         return np.array([[typical_size(x[np.isfinite(x)]) for x in row] for row in changes])
+
+
+class _Tuner(_Scaler):
+    """Compares the model's whole spectrum, as one peak, with a peak of the data."""
+
+    # A peak that is too narrow to be resolved shows no change over a short one.
+    _secant = 1.6
+
+    def __init__(self, experiment: Experiment, bounds: Array, channel: int) -> None:
+        super().__init__(experiment, bounds)
+        statistics = experiment.statistics
+        peak = statistics.bands[channel].peaks[0]
+        # A search finds its way more easily from a peak that is a little too wide.
+        width = max(peak.width, 2.5 / statistics.segment)
+        self._channel, self._peak = channel, peak._replace(width=width)
+        self._ringing = experiment.plain_rows(8, statistics.segment)
+        # A start at a noisy reading would ring for longer than the warm-up lasts.
+        self._ringing.rows[0].starts[:] = np.median(experiment.recording.states, axis=1)[:, None]
+        self.enough = np.array(
+            [_SHARPNESS * self._peak.width / self._peak.frequency / 2, 0.5, 0.3, 0.1]
+        )
+
+    def gaps(self, values: Array) -> Array:
+        """Return those of the frequency, the width and the size of the peak, and of one step."""
+        of_step = super().gaps(values)[self._channel, 0]
+        channel = self._experiment.statistics.channels[self._channel]
+        batches = self._experiment.series(values, self._ringing, is_clean=True)
+        rows = [channel.stationary(channel.view(x[self._channel], None)) for x, _, _ in batches]
+        power = Periodogram.of(rows, self._ringing.size).power
+        with np.errstate(all="ignore"):
+            ratios = np.log(np.divide(Peak.of(power[1:], 1, len(power)), self._peak))
+        return np.nan_to_num([*ratios * [_SHARPNESS, 1, 0.5], of_step], neginf=0)
+
+    def _first_moves(self, slopes: Array, gaps: Array) -> Iterator[Array]:
+        """Put a wrong frequency down to the parameter that moves it most."""
+        n = int(np.abs(slopes[0]).argmax())
+        if abs(gaps[0]) > np.max(self.enough) and abs(slopes[0, n]) > 0.2 * _SHARPNESS:
+            shift = np.clip(-gaps[0] / slopes[0, n], -_LONGEST_MOVE, _LONGEST_MOVE)
+            yield shift * (np.arange(slopes.shape[1]) == n)

@@ -23,6 +23,7 @@ _WIDEST_SECANT, _FAR, _LONGEST_MOVE = 0.7, 0.75, 1.0
 # It keeps the errors of parameters with no effect finite.
 _PRIOR = 1e-4
 _MOST_ITERATIONS = 30
+_SECANT_TRIES, _SECANT_SLACK = 4, 2.5
 # After a move of three errors or less, the next would be lost in the noise.
 _SMALL_GAIN = 9.0
 # Of the data's size.
@@ -57,9 +58,13 @@ def resolution_of(experiment: Experiment, sample: Sample) -> float:
     """Return the share of its usual lengths that a search takes: less, if the sample allows.
 
     The errors of a short series are so wide that the statistics bend within a few of them.
+    So do those at a weak peak.
     """
     copies = sample.copies * sample.size / experiment.statistics.samples
-    return min(max(math.sqrt(SEARCH_COPIES / copies), _FINEST), 1)
+    return min(
+        max(math.sqrt(SEARCH_COPIES / copies), _FINEST),
+        0.5 if experiment.statistics.has_peaks else 1,
+    )
 
 
 class Spot(NamedTuple):
@@ -112,7 +117,9 @@ class Objective:
             target = np.clip(target, *self.space.bounds)
             try:
                 values = self.space.values(target)
-                is_far = is_far or np.abs(target - origin).max() > _FAR
+                # Near zero the coordinates are linear, and a short move may be a large factor.
+                grows = np.abs(values) > 4 * np.abs(self.space.values(origin))
+                is_far = bool(is_far or grows.any() or np.abs(target - origin).max() > _FAR)
                 misfits = self.experiment.try_misfits(values, self.sample, is_far=is_far)
                 return target, None if misfits is None else self._mean(misfits)
             except RefusedError:
@@ -139,6 +146,20 @@ class Objective:
                 bent = self.weights @ (ahead[1] + behind[1] - 2 * spot.misfit)
                 bends[n] = abs(whole @ bent) / (whole @ whole or 1)
         return np.linalg.lstsq(np.array(moves), np.array(changes), rcond=1e-9)[0].T, bends
+
+    def with_secants(self, spot: Spot, length: float) -> tuple[Spot, Array, Array]:
+        """Return the spot with central secants that span about this many of their own errors."""
+        axes = axes_of(self.weights @ spot.slopes, length)
+        for tries_left in reversed(range(_SECANT_TRIES)):
+            slopes, bends = self.slopes(spot, axes, is_central=True)
+            proper = axes_of(self.weights @ slopes, length)
+            _, ratios, _ = np.linalg.svd(axes @ np.linalg.inv(proper))
+            if not tries_left or 1 / _SECANT_SLACK < ratios.min() <= ratios.max() < _SECANT_SLACK:
+                break
+            # Only part of the way, since a secant that was far too long overstates the slope.
+            volume = np.exp(np.log(ratios).mean())
+            axes = proper * np.clip(np.sqrt(volume), 1, None)
+        return spot._replace(slopes=slopes), axes, bends
 
     def _end_of(self, point: Array, axis: Array) -> tuple[Array, Array] | None:
         for share in (1, 0.4, 0.1):

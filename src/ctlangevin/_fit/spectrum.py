@@ -25,10 +25,23 @@ _FALSE_ALARM = 0.01
 
 
 class Peak(NamedTuple):
-    """The `frequency` and the full `width` at half height, in cycles per sample."""
+    """The `frequency` and the full `width` at half height, in cycles per sample.
+
+    `variance` is the part of the series' that lies in the peak.
+    """
 
     frequency: float
     width: float
+    variance: float
+
+    @classmethod
+    def of(cls, power: Array, first: int, length: int) -> "Peak":
+        """Describe this power, which is that of the cosines from the `first` on, as one peak."""
+        running = np.maximum.accumulate(np.append(0, power.cumsum()))
+        # Half of the power of a resonance lies within its width.
+        shares = np.array([0.25, 0.5, 0.75]) * running[-1]
+        low, centre, high = first - 0.5 + np.interp(shares, running, np.arange(len(running)))
+        return cls(centre / 2 / length, max(high - low, 2) / 2 / length, running[-1] / length)
 
 
 def fast_length(most: int) -> int:
@@ -89,11 +102,7 @@ class Periodogram(NamedTuple):
             if not count or (chance > _FALSE_ALARM and (found or not is_expected)):
                 break
             near = slice(max(first - count, 1), first + 2 * count)
-            excess = np.maximum.accumulate(np.append(0, (power[near] - background).cumsum()))
-            # Half of the power of a resonance lies within its width.
-            shares = np.array([0.25, 0.5, 0.75]) * excess[-1]
-            low, centre, high = near.start - 0.5 + np.interp(shares, excess, np.arange(len(excess)))
-            found.append(Peak(centre / 2 / len(power), max(high - low, 2) / 2 / len(power)))
+            found.append(Peak.of(power[near] - background, near.start, len(power)))
             power[near] = background
         return found
 
@@ -126,7 +135,7 @@ def _likeliest_peak(power: Array, segments: int) -> tuple[float, int, int, float
 def band_edges(length: int, bands: int, peaks: list[Peak]) -> Integers:
     """Return the first cosine of each band, and the end of the last."""
     edges = [np.append(0, np.geomspace(1, length, bands))]
-    for frequency, width in peaks:
+    for frequency, width, _ in peaks:
         offsets = _AROUND_A_PEAK * width
         edges.append(2 * length * (frequency + offsets[np.abs(offsets) < frequency / 2]) + 0.5)
     return np.unique(np.clip(np.rint(np.concatenate(edges)), 0, length)).astype(np.int64)

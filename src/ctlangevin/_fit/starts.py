@@ -53,6 +53,10 @@ def probe(
             factor = 3.0 ** (attempt + 1)
             width = math.sqrt(small * large) or large / factor
             width = small * factor if width == math.inf else width
+        if value and not has_one_sign and units[n] > abs(value) / 4:
+            # Raising a rate may do little, where taking it past zero would do much.
+            there = misfit_at(moved(n, -2 * value), is_far=True)
+            has_one_sign = there is None or np.linalg.norm(weights @ (there - here)) > _CLEAR_CHANGE
         if has_one_sign:
             units[n] = min(units[n], abs(value) / 4)
     return units, slopes

@@ -48,6 +48,7 @@ class Statistics:
         self.reach = max(channel.reach for channel in self.channels)
         self.bands = self._choose_bands(some, resonates)
         self.segment = self.bands[0].length
+        self.has_peaks = any(bands.peaks for bands in self.bands)
         totals = np.concatenate([self.sums(array, np.isfinite(array)) for array in data], axis=1)
         # Channels may never have been seen together.
         self.counts: Array = np.maximum(totals[1].sum(axis=0), 1)

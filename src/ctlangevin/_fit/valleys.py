@@ -9,7 +9,7 @@ import scipy
 from .._types import Array
 from .experiment import FAILURES, Experiment
 from .parameters import Space
-from .scaling import scaled_start
+from .scaling import scaled_start, tuned_start
 from .search import Objective, Spot, information, resolution_of, whitening
 from .starts import exchanges, probe
 
@@ -36,17 +36,27 @@ class _Located(Protocol):
 
 def find_valleys(
     experiment: Experiment, guess: Array, bounds: Array
-) -> tuple[Objective, list[Spot]]:
-    """Return the search's objective, and the bottom of each valley that may be deepest."""
+) -> tuple[Objective, list[Spot], Array]:
+    """Return the search's objective, and the bottom of each valley that may be deepest.
+
+    The last is the point to which ties go.
+    """
     start = scaled_start(experiment, guess, bounds)
     experiment.follow(start)
     experiment.choose_statistics(start)
-    rough, first = _rough_objective(experiment, start, bounds)
-    spots = _from_several_starts(rough, first, start)
+    tuned = tuned_start(experiment, [start] if start is guess else [guess, start], bounds)
+    start = start if tuned is None else tuned
+    experiment.begin_at(start)
+    rough, first = _rough_objective(experiment, start, bounds, tuned is not None)
+    if tuned is not None:
+        # The rough weights are too noisy to value a weak peak, so that start stands in any case.
+        first = rough.with_secants(first, 1.5)[0]
+        return rough, [first, *_from_several_starts(rough, first, start, 1)], first.point
+    spots = _from_several_starts(rough, first, start, _MOST_STARTS)
     spots = distinct(rough, [_with_signs_of(guess, rough, spot) for spot in spots])
     # Ties go to the initial guess.
     spots.sort(key=lambda spot: np.linalg.norm(spot.point - rough.space.point(guess)))
-    return rough, spots
+    return rough, spots, rough.space.point(guess)
 
 
 def exchanged_valleys(rough: Objective, objective: Objective, spot: Spot) -> list[Spot]:
@@ -56,7 +66,8 @@ def exchanged_valleys(rough: Objective, objective: Objective, spot: Spot) -> lis
     limit = 0 if misfit is None else rough.distance(misfit) + _PROMISING * len(misfit)
     for distance, point in exchanges(rough, spot, objective.weights)[:2]:
         other = objective.descend(point, spot.slopes) if distance < limit else None
-        if other and separation(objective, spot, other.point) > SAME_VALLEY:
+        # The ridge between two such valleys may be low.
+        if other and _is_across_a_ridge(objective, spot, other, height=0):
             found.append(other)
     return found
 
@@ -67,7 +78,9 @@ def is_about_as_deep(objective: Objective, spot: Spot, spots: list[Spot]) -> boo
     return objective.distance(spot.misfit) < deepest + _CLEARLY
 
 
-def _rough_objective(experiment: Experiment, start: Array, bounds: Array) -> tuple[Objective, Spot]:
+def _rough_objective(
+    experiment: Experiment, start: Array, bounds: Array, is_tuned: bool
+) -> tuple[Objective, Spot]:
     """Return a cheap objective, whose weights come from the data alone, and the start."""
     statistics, sample = experiment.statistics, experiment.stand_ins(ROUGH_SAMPLES)
     # The errors are those of no more data than are simulated.
@@ -91,7 +104,7 @@ def _rough_objective(experiment: Experiment, start: Array, bounds: Array) -> tup
     # A parameter may have little effect only because the start is far off. So its size is first
     # taken at its word, and probed again where that leads.
     rough, spot, is_in_doubt = at(start, trusts_sizes=True)
-    if is_in_doubt:
+    if is_in_doubt and not is_tuned:
         spot = rough.descend(spot.point, spot.slopes, adapts=True) or spot
         with contextlib.suppress(*FAILURES):
             experiment.follow(values := rough.space.values(spot.point))
@@ -99,7 +112,7 @@ def _rough_objective(experiment: Experiment, start: Array, bounds: Array) -> tup
     return rough, spot
 
 
-def _from_several_starts(rough: Objective, first: Spot, start: Array) -> list[Spot]:
+def _from_several_starts(rough: Objective, first: Spot, start: Array, most: int) -> list[Spot]:
     """Descend from the first spot, and then from ever farther around the values at the `start`."""
     space, random = rough.space, rough.experiment.random
     spots = [rough.descend(first.point, first.slopes, adapts=True) or first]
@@ -111,7 +124,7 @@ def _from_several_starts(rough: Objective, first: Spot, start: Array) -> list[Sp
             for other in spots
         )
 
-    for n in range(1, _MOST_STARTS):
+    for n in range(1, most):
         best = min(spots, key=lambda spot: rough.distance(spot.misfit))
         depth = rough.distance(best.misfit)
         visits = sum(rough.distance(spot.misfit) < 1.1 * depth + SAME_VALLEY**2 for spot in spots)
@@ -147,24 +160,26 @@ def distinct(objective: Objective, spots: list[Spot]) -> list[Spot]:
     kept = spots[:1]
     for spot in spots[1:]:
         is_deep = is_about_as_deep(objective, spot, spots)
-        if is_deep and all(_is_across_a_ridge(objective, other, spot) for other in kept):
+        if is_deep and all(
+            _is_across_a_ridge(objective, other, spot, SAME_VALLEY**2) for other in kept
+        ):
             kept.append(spot)
     return kept
 
 
-def _is_across_a_ridge(objective: Objective, deeper: Spot, spot: Spot) -> bool:
+def _is_across_a_ridge(objective: Objective, first: Spot, second: Spot, height: float) -> bool:
     """Tell two valleys from two places on the long, flat floor of one."""
-    if separation(objective, deeper, spot.point) < SAME_VALLEY:
+    if separation(objective, first, second.point) < SAME_VALLEY:
         return False
-    _, misfit = objective.reach(deeper.point, (deeper.point + spot.point) / 2)
+    _, misfit = objective.reach(first.point, (first.point + second.point) / 2)
     if misfit is None:
         return True
     # The floor may curve, so the middle is moved onto it, as far as the slopes can tell.
-    slopes, way = objective.weights @ (deeper.slopes + spot.slopes) / 2, spot.point - deeper.point
+    slopes, way = objective.weights @ (first.slopes + second.slopes) / 2, second.point - first.point
     across = slopes @ scipy.linalg.null_space(way[None])
     left = objective.weights @ misfit
     left -= across @ np.linalg.solve(information(across), across.T @ left)
-    return bool(left @ left > objective.distance(spot.misfit) + SAME_VALLEY**2)
+    return bool(left @ left > max(map(objective.distance, (first.misfit, second.misfit))) + height)
 
 
 def separation(objective: Objective, spot: _Located, point: Array) -> float:
