@@ -86,3 +86,11 @@ def test_what_has_no_error_to_carry_is_refused():
         ct.Estimate(1, 1) + "1"
     with pytest.raises(TypeError, match="cannot carry the error"):
         np.nextafter(ct.Estimate(1, 1), 2)
+
+
+def test_rounding_keeps_the_error():
+    estimate = ct.Estimate(1.2345, 0.01)
+    for rounded in round(estimate, 1), np.round(estimate, 1), *np.round(np.array([estimate]), 1):
+        assert (rounded.value, rounded.error) == pytest.approx((1.2, 0.01))
+    assert round(estimate) == ct.Estimate(1, 0.01)
+    assert (round(estimate, 2) - estimate).error == 0

@@ -125,7 +125,7 @@ def polish(
             if found is None:
                 raise
             return found._replace(has_converged=False)
-        here, axes, bends = objective.with_secants(here, secant)
+        here, axes, bends = objective.with_secants(here, secant, 2 if found else 3)
         move = objective.best_move(here, is_limited=False)
         length = separation(objective, here, here.point + move)
         if length < _SECANT:
@@ -142,7 +142,7 @@ def polish(
         # Where the statistics bend, an interval of two errors must reach as far as its longer side.
         scatter = scatter.stretched(axes, 1 / (1 - np.minimum(2 * bends / secant, _MOST_BEND)))
         found = Minimum(spot.point, spot.slopes, spot.misfit, weighting, scatter, has_converged)
-        is_small = length < last_move and np.abs(move).max() < _NEARBY
+        is_small = length < last_move * (1 if np.abs(move).max() < _NEARBY else 0.5)
         is_no_rival = known and (found.is_near(known) or found.cost > known.cost + _HOPELESSLY)
         if spot is here or is_small or length < _LOST_IN_NOISE or is_no_rival:
             break

@@ -23,7 +23,7 @@ _WIDEST_SECANT, _FAR, _LONGEST_MOVE = 0.7, 0.75, 1.0
 # It keeps the errors of parameters with no effect finite.
 _PRIOR = 1e-4
 _MOST_ITERATIONS = 30
-_SECANT_TRIES, _SECANT_SLACK = 4, 2.5
+_SECANT_SLACK = 2.5
 # After a move of three errors or less, the next would be lost in the noise.
 _SMALL_GAIN = 9.0
 # Of the data's size.
@@ -147,10 +147,10 @@ class Objective:
                 bends[n] = abs(whole @ bent) / (whole @ whole or 1)
         return np.linalg.lstsq(np.array(moves), np.array(changes), rcond=1e-9)[0].T, bends
 
-    def with_secants(self, spot: Spot, length: float) -> tuple[Spot, Array, Array]:
+    def with_secants(self, spot: Spot, length: float, tries: int = 4) -> tuple[Spot, Array, Array]:
         """Return the spot with central secants that span about this many of their own errors."""
         axes = axes_of(self.weights @ spot.slopes, length)
-        for tries_left in reversed(range(_SECANT_TRIES)):
+        for tries_left in reversed(range(tries)):
             slopes, bends = self.slopes(spot, axes, is_central=True)
             proper = axes_of(self.weights @ slopes, length)
             _, ratios, _ = np.linalg.svd(axes @ np.linalg.inv(proper))
