@@ -1,4 +1,4 @@
-"""Series for the studies of `fit` that the package did not simulate, and their exact likelihoods."""
+"""Series that the package did not simulate, and their exact likelihoods, for studies of `fit`."""
 
 from typing import NamedTuple
 
@@ -103,7 +103,7 @@ class DoubleWell(NamedTuple):
 
 
 class Flickering(NamedTuple):
-    """dx = -k x dt + psi dW, but psi wanders slowly, by a third of itself: no model here has that."""
+    """dx = -k x dt + psi dW, but psi wanders slowly, by a third of itself."""
 
     k: float
     psi: float

@@ -1,50 +1,55 @@
-"""The time of a fit of five parameters, on one thread: python benchmarks/fit_time.py."""
+"""The time of a fit of five parameters, on one thread: python benchmarks/fit_time.py --help."""
 
-import statistics
+import argparse
+import os
+import subprocess
+import sys
 import time
 import warnings
-from typing import Any
-from unittest import mock
 
+import numpy as np
 from fit_study import A0, INTERVAL
-from timing import machine, print_table, seconds_of
+from timing import machine, print_table
 
 import ctlangevin as ct
-from ctlangevin._fit.engine import Process
-from ctlangevin._fit.statistics import Statistics
 
 START = {"a": 2, "b": 0.5, "q": 1.1, "tau": 1, "phi": 1}
 
 
-def timed(owner: type, name: str, totals: dict[str, float]) -> Any:
-    """Return a context in which a method adds its time to `totals`."""
-    method, totals[name] = getattr(owner, name), 0.0
-
-    def counting(*arguments: Any, **keywords: Any) -> Any:
-        began = time.perf_counter()
-        try:
-            return method(*arguments, **keywords)
-        finally:
-            totals[name] += time.perf_counter() - began
-
-    return mock.patch.object(owner, name, counting)
+def seconds_of_fit(series: np.ndarray) -> float:
+    began = time.process_time()
+    ct.fit(A0.model, series, INTERVAL, START, seed=1, threads=1)
+    return time.process_time() - began
 
 
-def row(samples: int, count: int) -> list[str]:
+def seconds_with(package: str, series: np.ndarray) -> float:
+    """Return the time that the package in this folder takes, in a process of its own."""
+    command, settings = [sys.executable, __file__, "--serve"], os.environ | {"PYTHONPATH": package}
+    return float(subprocess.check_output(command, input=series.tobytes(), env=settings))
+
+
+def row(samples: int, count: int, other: str | None) -> list[str]:
     options = {"times": samples + 1001, "dt": INTERVAL / 50, "trials": count, "keep_paths": True}
     run = ct.simulate(A0.model(**A0.truth), (samples + 1000) * INTERVAL, seed=1, **options)
-    totals: dict[str, float] = {}
-    with timed(Process, "paths", totals), timed(Statistics, "sums", totals):
-        seconds = [
-            seconds_of(lambda x=x: ct.fit(A0.model, x[1001:], INTERVAL, START, seed=1, threads=1))
-            for x in run.paths
-        ]
-    shares = [f"{totals[name] / sum(seconds):.0%}" for name in ("paths", "sums")]
-    return [f"{samples:,}", f"{statistics.median(seconds):.2f} s", f"{max(seconds):.2f} s", *shares]
+    pairs = [
+        (seconds_of_fit(path[1001:]), seconds_with(other, path[1001:]) if other else np.nan)
+        for path in run.paths
+    ]
+    own, others = np.transpose(pairs)
+    ratio = f"{own.sum() / others.sum():.2f}" if other else ""
+    return [f"{samples:,}", f"{np.median(own):.2f} s", f"{own.max():.2f} s", ratio]
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("samples", nargs="*", type=int, default=[1_000, 10_000, 100_000])
+    parser.add_argument("--against", help="a folder that holds another release of the package")
+    parser.add_argument("--serve", action="store_true", help=argparse.SUPPRESS)
+    given = parser.parse_args()
     warnings.simplefilter("ignore", ct.AccuracyWarning)
-    header = ["Samples", "Median", "Slowest", "Simulating", "Statistics"]
-    sizes = {1_000: 5, 10_000: 9, 100_000: 3}
-    print_table(machine(), header, (row(*size) for size in sizes.items()))
+    if given.serve:
+        print(seconds_of_fit(np.frombuffer(sys.stdin.buffer.read())))
+    else:
+        header = ["Samples", "Median", "Slowest", "Over the other release"]
+        rows = (row(n, 7 if n <= 10_000 else 1, given.against) for n in given.samples)
+        print_table(machine(), header, rows)

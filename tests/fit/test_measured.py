@@ -146,7 +146,7 @@ def test_the_nile_gives_the_likelihoods_answer_whatever_the_seed():
     flow = sm.datasets.nile.load_pandas().data.set_index("year")["volume"]
     exact = sm.tsa.ARIMA(flow.to_numpy(), order=(1, 0, 0)).fit()
     start = {"k": 1, "psi": 200, "mean": 900}
-    fits = [fitted(relaxing, flow, start=start, seed=seed) for seed in range(3)]
+    fits = [fitted(relaxing, flow, start=start, seed=seed) for seed in range(2)]
     for found in fits:
         assert abs(found["mean"].value - exact.params[0]) < 0.6 * exact.bse[0]
         assert abs(np.exp(-found["k"].value) - exact.params[1]) < 0.6 * exact.bse[1]

@@ -151,10 +151,16 @@ def test_xarray_is_read_along_its_time():
 
 
 def test_what_pandas_reads_from_a_file():
-    text = pd.DataFrame({"time": np.arange(300) / 10, "x": X}).to_csv(index=False)
+    text = pd.DataFrame({"time": np.arange(300) / 10, "x": X}).to_csv(
+        index=False, lineterminator="\n"
+    )
     for options in {}, {"index_col": 0}:
         table = pd.read_csv(io.StringIO(text + ",\n,\n"), **options)
         np.testing.assert_allclose(read(table, None), [X], rtol=1e-12)
+    ended = pd.read_csv(io.StringIO(text.replace("\n", ",\n")), index_col=0)
+    np.testing.assert_allclose(read(ended, None), [X], rtol=1e-12)
+    with pytest.raises(ValueError, match="make that the index"):
+        read(pd.read_csv(io.StringIO(text), index_col=1), None)
     with pytest.raises(TypeError, match="has '-' at position 300"):
         read(pd.read_csv(io.StringIO(text + "30.0,-\n"), index_col=0), None)
     with pytest.raises(ValueError, match="check the separator"):

@@ -127,13 +127,25 @@ def _from_xarray(name: str, data: Any, labels: Sequence[object]) -> Any:
 
 
 def _from_pandas(name: str, table: Any, labels: Sequence[object]) -> Iterator[_Track]:
-    table = table if hasattr(table, "columns") else table.to_frame()
+    is_table = hasattr(table, "columns")
+    table = table if is_table else table.to_frame()
+    if len(table.columns) > len(labels):
+        # A separator at the end of each line makes an empty column.
+        table = table.loc[:, table.notna().any().to_numpy() | table.columns.isin(labels)]
     timed = [key for key in table.columns if names_time(key) and key not in labels]
+    has_dates = table.index.dtype.kind in "Mm"
     has_times = any(map(names_time, table.index.names)) or table.index.dtype.kind != "i"
     if len(table.columns) > len(labels) and timed and not has_times:
         if len(timed) > 1 and not is_calendar(table.set_index(timed).index):
             raise ValueError(f"{name} has the times {timed}; choose one with data.set_index")
         table = table.set_index(timed)
+    elif (
+        is_table and timed and table.index.name and not (has_dates or names_time(table.index.name))
+    ):
+        raise ValueError(
+            f"{name} is indexed by {table.index.name!r}, and has {timed[0]!r} for a column; make "
+            f"that the index, with data.reset_index().set_index({timed[0]!r})"
+        )
     table = table[_columns_for(name, list(table.columns), labels)]
     # An empty line of a file is no sample, and no gap.
     if table.index.nlevels == 1 and table.index.hasnans:

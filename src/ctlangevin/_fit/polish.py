@@ -20,6 +20,8 @@ _MOST_ROUNDS, _MOST_BEND = 6, 0.8
 _SECANT, _LAST_MOVE, _LOST_IN_NOISE = 3.0, 2.0, 0.5
 # A weak peak has moved by its own width after a few errors.
 _SECANT_AT_A_PEAK = 1.5
+# It keeps noise from carrying the fit along a direction that the data say nothing of.
+_RELUCTANCE = 1.0
 # In the coordinates: a move over which the weights and the slopes hardly change.
 _NEARBY = 0.2
 # Differences in the square of the distance: one that the noise of this stage cannot make, and one
@@ -120,7 +122,8 @@ def polish(
             here = spot._replace(misfit=typical(misfits, weighting.test).mean(axis=0))
             anchor = values if weights_follow(experiment) else weighting.values
             weighting = weigh(experiment, anchor, here, seed, is_rough=False)
-            objective = Objective(experiment, space, sample, weighting.search).anchored(here)
+            objective = Objective(experiment, space, sample, weighting.search, 0.0, _RELUCTANCE)
+            objective = objective.anchored(here)
         except FAILURES:
             if found is None:
                 raise

@@ -84,6 +84,8 @@ class Objective:
     sample: Sample
     weights: Array
     offset: Array | float = 0.0
+    # What a move of 1 in the coordinates must gain in the square of the distance.
+    reluctance: float = _PRIOR
 
     def distance(self, misfit: Array) -> float:
         """Return the square of a misfit, in errors."""
@@ -174,7 +176,9 @@ class Objective:
         scales = np.sqrt(np.diag(information(slopes)))
         longest = _LONGEST_MOVE if is_limited else math.inf
         low, high = np.clip(self.space.bounds - spot.point, -longest, longest)
-        matrix = np.vstack([slopes, np.diag(np.sqrt(damping * scales**2 + _PRIOR))]) / scales
+        matrix = (
+            np.vstack([slopes, np.diag(np.sqrt(damping * scales**2 + self.reluctance))]) / scales
+        )
         target = np.append(-self.weights @ spot.misfit, np.zeros(len(scales)))
         bounds = low * scales, np.maximum(high * scales, np.nextafter(low * scales, math.inf))
         return scipy.optimize.lsq_linear(matrix, target, bounds, "bvls").x / scales

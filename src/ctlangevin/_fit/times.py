@@ -82,6 +82,8 @@ def read_times(name: str, index: Any) -> Times:
 
 
 def _of_numbers(name: str, index: Any, stamps: Array) -> Times:
+    if not np.isfinite(stamps).all():
+        raise ValueError(f"the index of {name} is infinite in row {np.isinf(stamps).argmax()}")
     words, falls, doubt = _words(index.name), stamps[-1] < stamps[0], ""
     is_whole = bool((stamps == np.rint(stamps)).all())
     if index.dtype.kind in "iu" and not names_time(index.name):
