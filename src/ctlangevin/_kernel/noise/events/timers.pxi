@@ -5,15 +5,27 @@ cdef inline double time_at_rate(double wait, double rate) noexcept nogil:
     return wait * (1 / rate)
 
 
+cdef inline void take_sooner(
+    Row shares, Row chosen, Row times, double number, Py_ssize_t width
+) noexcept nogil:
+    # Two loops, since in one the compiler makes a branch of the condition that they share.
+    cdef Py_ssize_t i
+    cdef double time, share
+    for i in range(width):
+        chosen[i] += (number - chosen[i]) * (1.0 if times[i] < shares[i] else 0.0)
+    for i in range(width):
+        time, share = times[i], shares[i]
+        shares[i] = time if time < share else share
+
+
 cdef inline void soonest_steady(
     Row shares, Row chosen, Row waits, Row rates, double number, Py_ssize_t width
 ) noexcept nogil:
     cdef Py_ssize_t i
-    cdef double time, share, old
+    cdef double times[LANES]
     for i in range(width):
-        time, share, old = time_at_rate(waits[i], rates[i]), shares[i], chosen[i]
-        shares[i] = time if time < share else share
-        chosen[i] = number if time < share else old
+        times[i] = time_at_rate(waits[i], rates[i])
+    take_sooner(shares, chosen, times, number, width)
 
 
 cdef inline double finite_or_zero(double x) noexcept nogil:
@@ -26,13 +38,13 @@ cdef inline void soonest_changing(
 ) noexcept nogil:
     # Solves rate * time + slope * time**2 / 2 = wait. With no root the time is NaN.
     cdef Py_ssize_t i
-    cdef double time, share, old, wait
+    cdef double times[LANES]
+    cdef double wait, root
     for i in range(width):
-        wait, share, old = at_least(waits[i], 0), shares[i], chosen[i]
-        time = sqrt(fma(2 * dt * finite_or_zero(slopes[i]), wait, rates[i] * rates[i]))
-        time = 2 * wait / (rates[i] + time)
-        shares[i] = time if time < share else share
-        chosen[i] = number if time < share else old
+        wait = at_least(waits[i], 0)
+        root = sqrt(fma(2 * dt * finite_or_zero(slopes[i]), wait, rates[i] * rates[i]))
+        times[i] = 2 * wait / (rates[i] + root)
+    take_sooner(shares, chosen, times, number, width)
 
 
 cdef inline void soonest_due(
@@ -75,25 +87,44 @@ cdef inline void use_up_steadily(Row waits, Row rates, Row shares, Py_ssize_t wi
         waits[i] = used_up(waits[i], rates[i], shares[i])
 
 
-cdef inline void integrate_rates(
-    Row waits, Row chosen, Row start, Row end, Row shares, Row since_reset, double dt,
-    double number, Py_ssize_t width,
+cdef inline void mean_rates(
+    Row means, Row start, Row end, Row shares, double dt, Py_ssize_t width
 ) noexcept nogil:
     # Hermite's rule, of fourth order. `start` and `end` have the rates and then their slopes.
     cdef Py_ssize_t i
-    cdef double h, first, last, mean, bend, after, old, left
+    cdef double mean, bend
     for i in range(width):
-        h, first, last, after = shares[i], start[i], finite_or_zero(end[i]), since_reset[i]
-        last, old = at_least(last, 0), chosen[i]
-        mean = 0.5 * (first + last)
-        bend = finite_or_zero((start[LANES + i] - end[LANES + i]) * (h * dt * (1.0 / 12)))
-        mean += at_most(at_least(bend, -mean), mean)
-        # A threshold's reset within the part has made the rate jump.
-        mean = fma(after, last - first, first) if after >= 0 else mean
-        left = fma(-mean, h, waits[i])
-        waits[i] = left
-        # The event is put off only if the rate has fallen so far that it is a whole part away.
-        chosen[i] = -1.0 if (old == number) & ((left > last * h) | (last == 0)) else old
+        end[i] = at_least(finite_or_zero(end[i]), 0)
+    for i in range(width):
+        mean = 0.5 * (start[i] + end[i])
+        bend = finite_or_zero((start[LANES + i] - end[LANES + i]) * (shares[i] * dt * (1.0 / 12)))
+        means[i] = mean + at_most(at_least(bend, -mean), mean)
+
+
+cdef inline void mean_across_resets(
+    Row means, Row start, Row end, Row since_reset, Py_ssize_t width
+) noexcept nogil:
+    # Where a threshold's reset within the part has made the rate jump.
+    cdef Py_ssize_t i
+    cdef double smooth, jumping
+    for i in range(width):
+        smooth, jumping = means[i], fma(since_reset[i], end[i] - start[i], start[i])
+        means[i] = jumping if since_reset[i] >= 0 else smooth
+
+
+cdef inline void use_up_means(
+    Row waits, Row chosen, Row means, Row end, Row shares, double number, Py_ssize_t width
+) noexcept nogil:
+    # An event is put off only if its rate has fallen so far that it is a whole part away.
+    cdef Py_ssize_t i
+    cdef double reach, own
+    for i in range(width):
+        waits[i] = fma(-means[i], shares[i], waits[i])
+        reach = end[i] * shares[i]
+        means[i] = reach if end[i] > 0 else -INFINITY
+    for i in range(width):
+        own = number + 1 if chosen[i] == number else 0.0
+        chosen[i] -= own * (1.0 if waits[i] > means[i] else 0.0)
 
 
 cdef Flattened use_up_changing(
@@ -101,14 +132,16 @@ cdef Flattened use_up_changing(
 ) noexcept nogil:
     # An event comes at the time that was foreseen. By how much its integral has missed, either way,
     # is carried over to the next wait. So the count of events keeps up with the integral exactly.
-    cdef double never[LANES]
+    cdef double means[LANES]
+    cdef double* start = rates_of(block, timer)
     cdef double* end = block.jump_rows
+    cdef Parts* parts = &block.parts
     evaluate_rates(plan, block, timer, end, drives)
-    fill_row(never, -1, LANES)
-    integrate_rates(
-        waits_of(block, timer), block.parts.chosen, rates_of(block, timer), end, block.parts.shares,
-        block.since_reset if plan.threshold_count else &never[0], plan.dt, timer.number,
-        block.width,
+    mean_rates(means, start, end, parts.shares, plan.dt, block.width)
+    if plan.threshold_count:
+        mean_across_resets(means, start, end, block.since_reset, block.width)
+    use_up_means(
+        waits_of(block, timer), parts.chosen, means, end, parts.shares, timer.number, block.width
     )
 
 
