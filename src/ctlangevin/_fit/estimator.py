@@ -20,7 +20,7 @@ from .valleys import (
     is_about_as_deep,
     separation,
 )
-from .weighting import MOST_SEARCHED, Weighting, weigh, weights_follow
+from .weighting import MOST_SEARCHED, Weighting, covariance_at, weigh, weights_follow
 
 _MOST_ROUNDS = 4
 # In errors: a move after which the weights are measured again.
@@ -136,7 +136,8 @@ def _refine(experiment: Experiment, space: Space, spot: Spot) -> tuple[Objective
             experiment.measure_memory(values)
             sample = experiment.stand_ins(size)
             here = spot._replace(misfit=experiment.misfits(values, sample).mean(axis=0))
-            weighting = weigh(experiment, values, here, experiment.fresh_seed(), is_rough=True)
+            covariance = covariance_at(experiment, values, experiment.fresh_seed(), is_rough=True)
+            weighting = weigh(experiment.statistics, values, covariance, here, is_rough=True)
         except FAILURES:
             if found is None:
                 raise

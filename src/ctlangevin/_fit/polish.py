@@ -10,7 +10,7 @@ from .inference import Scatter, typical
 from .parameters import Space
 from .search import Objective, Spot
 from .valleys import SAME_VALLEY, separation
-from .weighting import MOST_SEARCHED, Weighting, weigh, weights_follow
+from .weighting import MOST_SEARCHED, Weighting, covariance_at, weigh, weights_follow
 
 # Of the data's size. Short data get more, up to so many samples, which cost next to nothing.
 _SLOPE_COPIES, _FINAL_COPIES, _MOST_COPIES = 16, 256, 2048
@@ -121,7 +121,9 @@ def polish(
             misfits = experiment.misfits_of_replicas(values, replicas)
             here = spot._replace(misfit=typical(misfits, weighting.test).mean(axis=0))
             anchor = values if weights_follow(experiment) else weighting.values
-            weighting = weigh(experiment, anchor, here, seed, is_rough=False)
+            if found is None or weights_follow(experiment):
+                covariance = covariance_at(experiment, anchor, seed, is_rough=False)
+            weighting = weigh(statistics, anchor, covariance, here, is_rough=False)
             objective = Objective(experiment, space, sample, weighting.search, 0.0, _RELUCTANCE)
             objective = objective.anchored(here)
         except FAILURES:

@@ -14,6 +14,7 @@ import numpy as np
 from .._types import Array
 from .experiment import Experiment
 from .search import Spot, information, whitening
+from .statistics import Statistics
 
 # Shares of a statistic's variance. Second-order effects fall as 1/samples, and rounding does not.
 _LEAST_RIDGE, _RIDGE_SAMPLES = 1e-3, 10
@@ -49,17 +50,21 @@ def weights_follow(experiment: Experiment) -> bool:
     return experiment.statistics.samples > _FEWEST_MEMORIES * experiment.recording.memory
 
 
-def weigh(
-    experiment: Experiment, values: Array, spot: Spot, seed: int, is_rough: bool
-) -> Weighting:
-    """Return the weights of the model at these values, with a ridge for the misfit of the spot.
-
-    If that `is_rough`, it holds the noise of a search's sample.
-    """
+def covariance_at(experiment: Experiment, values: Array, seed: int, is_rough: bool) -> Array:
+    """Return that of the statistics, for the model at these values."""
     statistics = experiment.statistics
     blocks = _CHEAP_SAMPLES // (min(statistics.samples, 256) + 2 * experiment.memory)
     blocks = max(min(blocks, _MOST_BLOCKS), _BLOCKS_PER_STATISTIC * len(statistics.counts))
-    covariance = experiment.covariance(values, blocks // (3 if is_rough else 1), seed)
+    return experiment.covariance(values, blocks // (3 if is_rough else 1), seed)
+
+
+def weigh(
+    statistics: Statistics, values: Array, covariance: Array, spot: Spot, is_rough: bool
+) -> Weighting:
+    """Return the weights for the covariance at these values, with a ridge for the spot's misfit.
+
+    If that `is_rough`, it holds the noise of a search's sample.
+    """
     # The data's own scatter keeps what hardly varies in the model from ruling the fit.
     variances = (np.diag(covariance) + np.diag(statistics.rough_covariance)) / 2
     least, floor = (
