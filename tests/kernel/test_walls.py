@@ -162,3 +162,13 @@ def test_a_wall_on_which_the_rate_has_no_value(force, mean):
     system = ct.Langevin(force, psi=1, bounds=HALF_LINE)
     run = ct.simulate(system, 40, x0=1, burn_in=8, dt=0.01, seed=1)
     assert_within(run.stationary_mean, mean, bias=0.003)
+
+
+@pytest.mark.parametrize(
+    ("power", "mean"), [(1, 0.537315), pytest.param(0.3, 0.641494, marks=pytest.mark.slow)]
+)
+def test_a_wall_on_a_pole_that_no_denominator_shows(power, mean):
+    # The density of a dipole's angle is sin(x)**power * exp(2 cos(x)).
+    dipole = ct.Langevin(lambda x: power / np.tan(x) - 2 * np.sin(x), psi=2**0.5, bounds=(0, np.pi))
+    run = ct.simulate(dipole, 20, x0=1, record={"cos": lambda x: np.cos(x)}, trials=200, seed=3)
+    assert_within(run.stationary_mean, mean)

@@ -35,6 +35,27 @@ class Singularities(NamedTuple):
 
 
 def find_singularities(equations: Equations) -> Singularities:
+    """Return those that the rates show, and the walls that stand on a pole.
+
+    A trial that such a wall stopped would be left on the pole.
+    """
+    found = _in_rates(equations)
+    on_walls = [
+        _gaps_to(walls, equations.inputs, at)
+        for at, name in enumerate(equations.variables)
+        if (walls := _walls_on_poles(equations, name))
+    ]
+    return found._replace(poles=(*found.poles, *on_walls))
+
+
+def _walls_on_poles(equations: Equations, name: str) -> list[float]:
+    if name not in equations.limits or equations.limits[name].velocity:
+        return []
+    walls = filter(math.isfinite, equations.walls(name))
+    return [wall for wall in walls if is_pole_at(equations, name, wall)]
+
+
+def _in_rates(equations: Equations) -> Singularities:
     """Return the singularities of a traced system, or the poles of any that has one variable."""
     if isinstance(equations.rates, Traced):
         return _singularities_of(equations.rates.graph, len(equations.variables))
