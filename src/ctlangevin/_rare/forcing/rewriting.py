@@ -13,6 +13,7 @@ from __future__ import annotations
 
 import dataclasses
 import functools
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -38,6 +39,8 @@ _COMMON = 1 / 3
 # Kicks of many sizes are forced this many times as often, since each size gets a share.
 _FOR_SIZES = 4.0
 _LEAST_RATE = 1e-200
+# Under a power law of a lower index, one kick alone is the likeliest way out.
+_LIGHT_INDEX = 10
 
 
 class Source(NamedTuple):
@@ -104,7 +107,7 @@ def forcing_of(
         if isinstance(noise, Telegraph):
             draft.force_switches(name, noise, often)
         elif isinstance(noise, Levy) and noise._has_jumps:
-            kicks = RareKicks.of_levy(noise, often, least, dt)
+            kicks = RareKicks.of_levy(noise, _COMMON * often, least, dt)
             draft.force_kicks(name, noise, kicks.rate, kicks, often)
         elif isinstance(noise, Shot) and noise._traits.scale and name not in kept:
             usual = rate_at(noise.rate, start)
@@ -171,20 +174,30 @@ class _Draft:
         share = float(kicks.chances.sum())
         often *= _FOR_SIZES if np.count_nonzero(kicks.chances) > 2 else 1
         source = Source(name, often, None if isinstance(rate, Rate) else share * rate, kicks)
-        forced, natural = source.variable("forced kicks"), source.variable("other rare kicks")
-        rates = self._split(source, rate, share, lambda v: v[forced])
-        for key, own, shares in zip(
-            (forced, natural), rates, (kicks.forced, kicks.natural), strict=True
-        ):
-            self.white[key] = Kicks(own, functools.partial(kicks.jump, shares), noise.calculus)
+        # Under a light tail, the likeliest way out has several large kicks in quick succession. So
+        # what is left to nature after the first forced kick of an interval is forced once more.
+        are_frequent = kicks.common[0] < kicks.common[1] and not noise._traits.diverges(
+            _LIGHT_INDEX
+        )
+        again = [source._replace(name=f"more {name}")] * (are_frequent and source.rate is not None)
+        keys = []
+        for turn in (source, *again):
+            keys.append(key := turn.variable("forced kicks"))
+            forced, rate = self._split(turn, rate, share, operator.itemgetter(key))
+            self.white[key] = Kicks(
+                forced, functools.partial(kicks.jump, kicks.forced), noise.calculus
+            )
+            share = 1.0
+        keys.append(key := source.variable("other rare kicks"))
+        self.white[key] = Kicks(rate, functools.partial(kicks.jump, kicks.natural), noise.calculus)
         if noise._is_white:
             self.white[name] = CommonKicks(noise, kicks.common)
-            self.sums[name] = forced, natural
+            self.sums[name] = tuple(keys)
             return
         fields = {field.name: getattr(noise, field.name) for field in dataclasses.fields(noise)}
         self.colored[name] = CommonPulses(**fields, common=kicks.common)
         pulses = source.variable("rare pulses")
-        self.added[pulses] = lambda v: (v[forced] + v[natural] - v[pulses]) / noise.tau
+        self.added[pulses] = lambda v: (sum(v[key] for key in keys) - v[pulses]) / noise.tau
         self.sums[name] = (pulses,)
 
     def force_resets(self, name: str, resetting: Resetting, often: float) -> None:
@@ -211,10 +224,10 @@ class _Draft:
 
         self.sources.append(source)
         self.added |= {drawn: drawing, excess: lambda v: (source.boost(cap_of(v)) - 1) * part(v)}
-        inputs: tuple[str, ...] = (drawn,)
-        if isinstance(rate, Rate):
+        inputs = (*(rate.inputs if isinstance(rate, Rate) else ()), drawn)
+        if source.rate is None:
             self.added |= {cap: lambda v: 0.0, exposure: whole}
-            inputs = (*rate.inputs, drawn, cap)
+            inputs = (*inputs, cap)
         forced = _traced(inputs, lambda v: [source.boost(cap_of(v)) * part(v)])
         other = _traced(inputs, lambda v: [np.maximum(whole(v) - part(v), 0.0)])
         return Rate(forced.graph.inputs, forced), Rate(other.graph.inputs, other)
