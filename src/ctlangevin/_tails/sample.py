@@ -77,7 +77,8 @@ def sampled_tail(
     size, found = int(min(count / 5, 3 * math.sqrt(count), KEPT - 1)), SampledTail()
     if size < _FEWEST_FITTED or not scatter > 0:
         return found
-    expected = power * max(_LIGHT_SHAPE, 1 / index)
+    # Squaring adds to the shape that a finite sample shows, whatever the tail.
+    expected = max(_LIGHT_SHAPE, power / index) + (power - 1) * _LIGHT_SHAPE
     floor = min(max(expected, _CHANCE / (math.sqrt(size) - 1)), _ROUGH_UP_TO)
     # Squares have no tail below, and only their greatest are known.
     for ordered in (deviations, -deviations[::-1])[: 3 - power]:
