@@ -88,9 +88,11 @@ def test_arguments_of_every_kind():
     assert ct.simulate(system, 1, trials=1).mean[-1] == pytest.approx((1 - math.cos(1)) / 2)
 
 
-def test_times_beyond_all_reason_are_those_of_the_grid():
-    system = ct.Langevin(lambda x: -x, psi=1, drive=ct.Pulse(1, 0.105, 0.3))
-    assert 0.105 in ct.simulate(system, 0.5, times=10**9, seed=1).t.round(9)
+def test_times_beyond_all_reason_are_refused_or_with_a_given_step_all_there_are():
+    system = ct.Langevin(lambda x: -x, psi=1)
+    with pytest.raises(ValueError, match="lower times, or give dt"):
+        ct.simulate(system, 0.5, times=10**9)
+    assert ct.simulate(system, 0.5, times=10**9, dt=0.01).t.size == 51
 
 
 def test_an_untraced_system_follows_the_same_noise():

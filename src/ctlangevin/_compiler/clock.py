@@ -1,5 +1,7 @@
 """The time grid of a run."""
 
+import bisect
+import functools
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -74,13 +76,18 @@ class Clock:
         steps, times = self.ends
         return float((np.diff(times) / np.diff(steps)).min()) if self.joints else self.dt
 
+    @functools.cached_property
+    def _listed_joints(self) -> tuple[list[int], list[float]]:
+        steps, times = self.ends
+        return steps.tolist(), times.tolist()
+
     def stretch_from(self, step: int) -> Stretch:
         """Return the stretch of like steps that holds the one after `step`."""
         if not self.joints:
             return Stretch(0, self.steps, self.dt, 0.0)
-        steps, times = self.joints
-        at = min(max(int(steps.searchsorted(step, "right")), 1), len(steps) - 1)
-        (first, last), (t, end) = steps[at - 1 : at + 1].tolist(), times[at - 1 : at + 1].tolist()
+        steps, times = self._listed_joints
+        at = min(max(bisect.bisect(steps, step), 1), len(steps) - 1)
+        (first, last), (t, end) = steps[at - 1 : at + 1], times[at - 1 : at + 1]
         return Stretch(first, last, (end - t) / (last - first), t)
 
     def time_of(self, steps: ArrayLike) -> Array:

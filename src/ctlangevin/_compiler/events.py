@@ -245,7 +245,7 @@ class _Kick:
     @classmethod
     def of(cls, parts: Parts, name: str) -> "_Kick":
         equations = parts.equations
-        reads, moves = reads_and_moves(equations, name)
+        reads, moves = (by_noise[name] for by_noise in reads_and_moves(equations))
         moved = {key: at for at, key in enumerate(equations.variables) if key in moves}
         if equations.white[name]._is_ito or not reads & moves:
             return cls(parts, name, moved)

@@ -1,6 +1,7 @@
 """Each noise as the kernel steps it."""
 
 import math
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from .._noise.white import White
 from .._tracing.functions import Traced
 from .._types import Array
 from .program import NoiseStep
-from .splitting import split_affine
+from .splitting import affine_terms
 from .switches import switches_of
 
 # Below this q, so much of a bounded noise lies by its cut-off that the cheaper step loses order.
@@ -51,9 +52,7 @@ class Whites(NamedTuple):
     @classmethod
     def of(cls, equations: Equations, scheme: str) -> "Whites":
         """Sort a system's white noises."""
-        reads, moves, names = {}, {}, gaussian_whites(equations)
-        for name in names:
-            reads[name], moves[name] = reads_and_moves(equations, name)
+        names, (reads, moves) = gaussian_whites(equations), reads_and_moves(equations)
         ito = tuple(name for name in names if equations.white[name]._is_ito and reads[name])
         others = tuple(name for name in names if name not in ito)
         is_heun = scheme == "heun" and not switches_of(equations, others)
@@ -61,7 +60,8 @@ class Whites(NamedTuple):
             return cls(others, (), ito, False, are_held=True)
         if not any(reads[name] for name in others):
             return cls(others, (), ito, False)
-        clash = any(reads[a] & moves[b] for a in others for b in names if a != b)
+        movers = Counter(variable for name in names for variable in moves[name])
+        clash = any(movers[read] > (read in moves[a]) for a in others for read in reads[a])
         return cls((), others, ito, clash)
 
 
@@ -72,15 +72,18 @@ def _meets_links(equations: Equations, reads: list[set[str]]) -> bool:
     return reaches or any(read & equations.links.keys() for read in reads)
 
 
-def reads_and_moves(equations: Equations, name: str) -> tuple[set[str], set[str]]:
-    """Return what a white noise's factors read of a trial, and the variables that it moves."""
-    state = {*equations.observables, *equations.delays}
+def reads_and_moves(equations: Equations) -> tuple[dict[str, set[str]], dict[str, set[str]]]:
+    """Return, by white noise, what its factors read of a trial, and the variables that it moves."""
+    state, names = {*equations.observables, *equations.delays}, tuple(equations.white)
     state |= {key for key, link in equations.links.items() if link.kind != "constant"}
     if not isinstance(equations.rates, Traced):
-        return set() if is_additive(equations) else state, set(equations.variables)
-    terms = split_affine(equations.rates.graph, (name,))[1]
-    pairs = zip(equations.variables, terms.outputs, strict=True)
-    return inputs_of(terms) & state, {v for v, output in pairs if terms.constant(output) != 0}
+        reads = set() if is_additive(equations) else state
+        return dict.fromkeys(names, reads), {name: set(equations.variables) for name in names}
+    terms = affine_terms(equations.rates.graph, names).items()
+    return (
+        {name: reads & state for name, (reads, _) in terms},
+        {name: {equations.variables[n] for n in outputs} for name, (_, outputs) in terms},
+    )
 
 
 def noise_steps(

@@ -379,7 +379,7 @@ class Job:
             program = retimed(program, self.trials.equations, dt, tolerances)
         table = drive_table(drives, program.drive_graph, self.clock, batch.step, stop)
         self._call_kernel(batch, program, table, batch.step, observers, threads)
-        if self.clock.joints:
+        if self.clock.joints and program.thresholds:
             self._retime_releases(batch, stop)
         batch.step = stop
         self.check_losses(batch)

@@ -37,17 +37,16 @@ def _on_a_fresh_thread(call: Callable[[], _Value]) -> _Value:
         return fresh.submit(call).result()
 
 
-@kernel.keeping_affinity()
 def call_in_parallel(call: Callable[[], None], threads: int) -> None:
-    """Make a call that opens an OpenMP region.
+    """Make a call that opens an OpenMP region, if it has several threads.
 
     In a forked child libgomp waits for ever for the team of threads that it had in the parent.
     A fresh thread has no such team, and gets a new one.
     """
-    if _was_forked and threads > 1:
-        _on_a_fresh_thread(call)
-    else:
-        call()
+    if threads == 1:
+        return call()
+    with kernel.keeping_affinity():
+        return _on_a_fresh_thread(call) if _was_forked else call()
 
 
 @functools.cache

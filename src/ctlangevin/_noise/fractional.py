@@ -77,6 +77,10 @@ class Fractional(WhiteNoise):
         numbers = slowest + np.arange(min(count, _MOST_MODES))
         rates, rows = np.exp(_SPACING * numbers), [*(numbers % _MOST_MODES).tolist(), _MOST_MODES]
         modes = (self._persistent if hurst > 0.5 else self._antipersistent)(rows, rates, dt)
+        if not step.has_barriers:
+            # An event splits a step by a Brownian bridge. With this amplitude, the parts add to the
+            # variance of what came before and after as much as they take from the whole step's.
+            return Motion(amplitude=self.amplitude * dt ** (hurst - 0.5), modes=modes)
         # A Brownian bridge of this amplitude strays as far in mid-step as the true path does.
         amplitude = self.amplitude * math.sqrt(dt ** (2 * hurst - 1) * (4 ** (1 - hurst) - 1))
         # The path's extremes lie further out than the bridge's if it is rougher. With this factor

@@ -22,7 +22,7 @@ _BIAS_SHARE = 0.5
 # From this share on, a finer step is cheaper than the trials that would make up for it.
 _MOST_BIAS_SHARE = 0.85
 # Trials are counted for this share of a tolerance, since their scatter is known only roughly.
-_AIM = 0.92
+_AIM = 0.96
 # A value is told from zero at this many errors.
 _RESOLVED = 3.0
 # Until then the trials grow by this factor, while they take under about a second.
@@ -47,16 +47,6 @@ class Accuracy(NamedTuple):
         return _RULING * np.maximum(errors, max(DEFAULT_FLOOR, self.tolerance or 0) * trend.sizes)
 
 
-def allowance_for(trend: Trend, run: Run) -> Array:
-    """Return the bias that the errors of a run must hold: what is beyond chance, and the doubt."""
-    bias, doubt = np.abs(trend.bias(run.factor)), trend.doubt(run.factor)
-    errors = trend.errors * math.sqrt(trend.trials / run.trials)
-    # A doubt that is small beside the error costs little coverage, so it need not count in full.
-    with np.errstate(all="ignore"):
-        counted = np.fmin(doubt / errors, 1)
-    return np.hypot(np.sqrt(np.maximum(bias - doubt, 0) * (bias + doubt)), counted**0.5 * doubt)
-
-
 class Sampling:
     """The `trials` that the final run is now foreseen to take, and the bias that they allow."""
 
@@ -66,7 +56,7 @@ class Sampling:
         self.trials = min(fewest, self.cap) if self.tolerance else self.cap
         self.bias_share, self.shortfall = _BIAS_SHARE, ""
         self._has_warned = False
-        self._target = np.ones(1), np.zeros(1), fewest
+        self._target, self._first = (np.ones(1), np.zeros(1), fewest), self.trials
 
     def allowed(self, trend: Trend) -> Array:
         """Return the bias that each value may have."""
@@ -89,8 +79,12 @@ class Sampling:
         """Foresee the trials, from the target's values and errors with this many."""
         assert self.tolerance
         self._target = values, errors, trials
-        needed = self._needed(values, errors, self.bias_share * self.tolerance * values, trials)
-        self.trials = self._within_limits(needed if self._is_resolved else DEFAULT_TRIALS)
+        if not self._has_warned:
+            needed = self._needed(values, errors, self.bias_share * self.tolerance * values, trials)
+            # Too many trials cannot be taken back, and a value that is not resolved may seem small.
+            self.trials = self._within_limits(
+                needed if self._is_resolved else _PROBE_GROWTH * trials
+            )
 
     @property
     def _is_resolved(self) -> bool:
@@ -107,15 +101,14 @@ class Sampling:
         if not self._is_resolved:
             if more <= self.cap and (more <= DEFAULT_TRIALS or work(more) <= _MOST_PROBE_WORK):
                 return more
-            if self.cap > more or self.tolerance < 0.1:  # type: ignore[operator]
+            if self.cap > more or self.tolerance < 1 / _RESOLVED * math.sqrt(trials / self.cap):  # type: ignore[operator]
                 at = int(np.argmin(np.abs(values) > _RESOLVED * errors))
-                self.cap = self.trials = min(self.cap, max(DEFAULT_TRIALS, 2 * trials))
+                self.cap = self.trials = min(self.cap, DEFAULT_TRIALS)
                 self._give_up(
                     f"with {trials:,} trials the target is {values[at]:.2g} +/- {errors[at]:.2g}, "
                     "so it has no size to take a share of",
                     "If it is near zero, give trials in place of tolerance",
                 )
-            self.trials = self.trials if self._has_warned else self.cap
             return 0
         hopeful = self._needed(np.abs(values) + 2 * errors, errors / 1.5, 0 * values, trials)
         if hopeful > self.cap:
@@ -124,14 +117,17 @@ class Sampling:
                 self.cap = self.trials = DEFAULT_TRIALS
             self._give_up(f"it would take about {needed:.2g} trials", "Raise tolerance, or trials")
         wanted = first_share(self.trials)
-        return min(wanted, _PROBE_GROWTH**2 * trials) if wanted > 1.5 * trials else 0
+        is_unlike = wanted > 1.5 * trials
+        return min(wanted, _PROBE_GROWTH**2 * trials) if is_unlike else 0
 
     def first_trials(self, bias: Array | None) -> int:
         """Return the trials to begin a final run with, at a step with this bias."""
         values, errors, trials = self._target
         if self.tolerance and self._is_resolved and not self._has_warned:
             # Too few cost little, since more can be added. Too many cannot be taken back.
-            bias = 0 * values if bias is None else bias
+            # A larger one is chance, which the run itself will show.
+            most = self.bias_share * self.tolerance * np.abs(values)
+            bias = 0 * most if bias is None else np.minimum(bias, most)
             needed = self._needed(np.abs(values) + errors / 2, errors, bias, trials)
             self.trials = self._within_limits(needed)
         self._first = self.trials
@@ -160,7 +156,7 @@ class Sampling:
         needed = max(self._needed(values, errors, bias, trials), 1.05 * trials + 1)
         most = min(self.cap, _MOST_EXTENSION * self._first)
         if trials < most and math.isfinite(needed):
-            self.trials = self._within_limits(min(needed, most, 4 * trials))
+            self.trials = self._within_limits(min(needed, most, 3 * trials))
             return self.trials
         with np.errstate(all="ignore"):
             reached = np.max(np.nan_to_num(totals / np.abs(values), nan=math.inf))

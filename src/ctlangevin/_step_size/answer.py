@@ -35,6 +35,8 @@ _FIRST_SHARE = 0.8
 _FLOORS = {None: DEFAULT_FLOOR, "auto": 1e-6}
 # Fewer lanes than this take as long, and fewer trials than the last cannot show a scatter.
 _FEWEST_LANES, _FEWEST_TRIALS = 16, 4
+# The same lanes for a function that Python calls, and what it takes for each of them.
+_FEWEST_CALLED_LANES, _CALLED_OPERATIONS = 256, 1000
 # With the paths of a sixteenth of the trials, a bias is mostly known to half the error of all.
 _SHARE_OF_TRIALS = 1 / 16
 _SHARE_SEED = 2**31
@@ -86,7 +88,7 @@ def _checked_target(request: Request, estimator: Estimator[Any]) -> Target | Non
 def _first_clock(request: Request, estimator: Estimator[Answer], guess: FirstGuess) -> Clock:
     """Return the clock of the coarsest run. A checkpoint goes on with its own."""
     t_end, decisions = request.t_end, request.runner.decisions
-    longest, times, is_even = estimator.grid_needs(t_end, _FIRST_SHARE * guess.limit.dt)
+    longest, times, is_even = estimator.grid_needs(t_end, _FIRST_SHARE * guess.limit.dt, guess)
     if decisions.clock is None:
         is_even = is_even or bool(request.equations.delays)
         clock = coarsest_clock(t_end, longest, times, guess.timing, is_even)
@@ -115,11 +117,12 @@ class _Call(Problem[Answer]):
         self.request, self.estimator, self.guess, self.first = request, estimator, guess, first
         self.metadata, self.target, equations = metadata, target, request.equations
         self.is_exact = bool(request.given_dt) or estimator.is_exact(equations)
-        self.order = assumed_order(equations, request.scheme)
         self.has_scatter = equations.is_random or first.has_own_starts
-        is_cheap = equations.is_traced and not equations.units
+        self._is_traced = equations.is_traced
+        self._operations = _operations(equations) if self._is_traced else _CALLED_OPERATIONS
+        is_cheap = self._is_traced and not equations.units
         self.fewest_trials = _FEWEST_LANES if is_cheap else _FEWEST_TRIALS
-        self._share_run = 1.0
+        self._share_run = min(guess.passage / request.t_end, 1.0)
         self._final: tuple[int, Outcome] | None = None
         self._caveats: list[str] = []
 
@@ -136,8 +139,9 @@ class _Call(Problem[Answer]):
         steps = first.clock.steps * self._share_run
         steps += first.warm_up.clock.steps if first.warm_up else 0
         runs = [*shares, final] if final else shares
-        stepping = sum(run.factor * steps * _work_in_a_step(equations, run.trials) for run in runs)
-        return stepping + len(shares) * self.fixed_work
+        fewest = _FEWEST_LANES if self._is_traced else _FEWEST_CALLED_LANES
+        lanes = [run.factor * max(run.trials * (equations.units or 1), fewest) for run in runs]
+        return sum(lanes) * steps * self._operations + len(shares) * self.fixed_work
 
     def expect(self, share: float, final: Run) -> None:
         foreseen = dataclasses.replace(
@@ -162,7 +166,9 @@ class _Call(Problem[Answer]):
         if not (result := self._summary(job, outcome)):
             return None
         self._share_run = self.estimator.share_run(result)
-        return Share(result, outcome.kept)
+        lanes = run.trials * job.units
+        rejected = outcome.redone / (lanes * max(job.clock.steps * self._share_run, 1))
+        return Share(result, outcome.kept, assumed_order(trials.equations, trials.scheme, rejected))
 
     def _summary(self, job: Job, outcome: Outcome) -> Answer | None:
         with contextlib.suppress(DivergenceError), np.errstate(all="ignore"):
@@ -270,9 +276,8 @@ class _Call(Problem[Answer]):
         return self.concluded(result)
 
 
-def _work_in_a_step(equations: Equations, trials: int) -> float:
-    """Return about how many operations a step takes."""
-    rates, lanes = equations.rates, max(trials * (equations.units or 1), _FEWEST_LANES)
-    if not (isinstance(rates, Traced) and equations.is_traced):
-        return 1e3 * max(lanes, 256)
-    return lanes * (len(rates.graph.nodes) + 4 * len(equations.observables))
+def _operations(equations: Equations) -> int:
+    """Return about how many a traced step takes in one lane, with what is recorded of it."""
+    graphs = [f.function.graph for f in equations.functions() if isinstance(f.function, Traced)]
+    recorded = len(equations.observables) + len(equations.measures)
+    return sum(len(graph.nodes) for graph in graphs) + 4 * recorded

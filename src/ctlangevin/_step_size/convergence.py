@@ -15,8 +15,6 @@ from .._types import Array
 
 # The powers of the step that a bias may be seen to fall with, a tenth apart.
 _ORDERS = np.geomspace(0.1, 5, 41)
-# Beyond the finest run no higher order is trusted, since one of the first may be hidden under it.
-_TRUSTED_ORDER = 2.0
 # What lies off the trend of its statistic is taken to fall with this power.
 _ORDER_OFF_TREND = 0.75
 # The spread of the prior of the order's logarithm: orders a factor of 2 off are common.
@@ -35,6 +33,8 @@ _MISFIT, _ROUNDING = 0.01, 1e-11
 _BEYOND_MISFIT = 3.0
 # With fewer degrees of freedom, no change short of ten errors would be beyond chance.
 _LEAST_FREEDOM = 15
+# The lesser of two estimates of one variance is too small by about this share.
+_MARGIN = 0.15
 # Errors by which two runs of unlike size must differ. Those of a share have skewed tails.
 _REFUTING = 6.0
 
@@ -58,12 +58,14 @@ class Changes(NamedTuple):
 
     For each of the former, `by_trial` has (trials, columns) of what the statistic is made of, or
     nothing. `size` is what a bias is small against, or NaN for a value that is not to be judged.
+    `order` is assumed as far as chance hides the true one.
     """
 
     common: Sequence[Reading]
     by_trial: Sequence[Array]
     independent: Sequence[Reading]
     size: Any
+    order: float
 
 
 def reference_of(runs: Sequence[Run]) -> int:
@@ -75,7 +77,8 @@ class Trend:
     """How some statistics depend on the step. Their values lie one after another in its arrays.
 
     There are three runs on `common` paths, each at twice the factor of the one before, or none.
-    `order` is assumed as far as chance hides the true one.
+    Beyond the last of three like runs no order above the `trusted` one is used, since a lower
+    may lie under it.
 
     Attributes
     ----------
@@ -94,9 +97,9 @@ class Trend:
         statistics: Sequence[Changes],
         common: Sequence[Run],
         independent: Sequence[Run],
-        order: float,
+        trusted: float,
     ) -> None:
-        runs, self._independent = [*common, *independent], independent
+        runs, self._independent, self._trusted = [*common, *independent], independent, trusted
         readings = [[*changes.common, *changes.independent] for changes in statistics]
         best = reference_of(runs)
         self.shapes = [np.shape(own[best].values) for own in readings]
@@ -112,6 +115,8 @@ class Trend:
         self.sizes = _joined(map(np.broadcast_to, (c.size for c in statistics), self.shapes))
         self.is_judged = np.isfinite(self.values + self.sizes)
         self.finest = max(run.factor for run in runs)
+        # The last factor up to which the order is seen. That takes three runs of a kind.
+        self._last = common[-1].factor if common and len(independent) < 3 else self.finest
         # A few trials may have little scatter by chance.
         errors = np.maximum(errors, [self.errors * (self.trials / r.trials) ** 0.5 for r in runs])
         with np.errstate(all="ignore"):
@@ -134,13 +139,28 @@ class Trend:
             if len(independent) > 1:
                 own = slice(len(common), None)
                 self._blocks.append(_Independent(independent, values[own], errors[own]))
-            chances = _FALSE_ALARMS / (2 * len(self._counts) * self._counts.clip(1))
+            # Each value may lie on the trend or off it, and to either side.
+            chances = _FALSE_ALARMS / (4 * len(self._counts) * self._counts.clip(1))
             freedoms = max(freedom, 3) * self._counts.clip(1, width)
             thresholds = self._each(-scipy.special.stdtrit(freedoms, chances))
-            self._fit(order, np.where(errors.any(axis=0), thresholds, _BEYOND_MISFIT))
+            assumed = np.array([changes.order for changes in statistics])
+            self._fit(assumed, np.where(errors.any(axis=0), thresholds, _BEYOND_MISFIT))
+            self._envelope = self._envelope_of(runs, values, errors) * self._unit
             self.gap = np.zeros_like(self.values)
             if common and independent:
                 self._compare(common[2], independent[-1], values[[2, -1]], errors[[2, -1]])
+
+    def _envelope_of(self, runs: Sequence[Run], values: Array, errors: Array) -> Array:
+        """Return, for the values that noise does not blur, a bias that no luck can have hidden.
+
+        Theirs can be a sawtooth in the step, as a level falls early or late within one. Three runs
+        may then agree by luck, so the change since each of them counts, at the trusted order.
+        """
+        factors = np.array([run.factor for run in runs])
+        changes = _finite(np.abs(values - values[factors.argmax()]))
+        scaled = changes * ((factors / self._last) ** self._trusted)[:, None]
+        is_sharp = errors.max(axis=0) <= _MISFIT * scaled.max(axis=0)
+        return np.where(is_sharp, scaled.max(axis=0), 0)
 
     def _compare(self, common: Run, own: Run, values: Array, errors: Array) -> None:
         """Find by how much the finest independent run misses the trend of those on common paths.
@@ -148,7 +168,7 @@ class Trend:
         Steps that halve can share an alias, or agree by luck on an error that varies erratically.
         """
         orders = self._each(self.orders)
-        power = (self.finest / own.factor) ** orders - (self.finest / common.factor) ** orders
+        power = (self._last / own.factor) ** orders - (self._last / common.factor) ** orders
         noise = np.sqrt(np.square(errors).sum(axis=0) + _finite(power**2 / self._information))
         gap = np.abs(values[1] - values[0] - self._amplitude * power) - _REFUTING * noise
         self.gap = np.fmax(gap - _ROUNDING, 0) * self._unit
@@ -165,18 +185,18 @@ class Trend:
 
     def _least_squares(self, orders: Array, which: Any = slice(None)) -> Array:
         """Return the sums of weighted products of the powers and the values: xx, xy and yy."""
-        return np.sum([block.products(self.finest, orders, which) for block in self._blocks], 0)
+        return np.sum([block.products(self._last, orders, which) for block in self._blocks], 0)
 
-    def _fit(self, order: float, thresholds: Array) -> None:
-        xx, xy, _ = self._least_squares(np.array(order))
+    def _fit(self, assumed: Array, thresholds: Array) -> None:
+        xx, xy, _ = self._least_squares(self._each(assumed))
         self.is_change: NDArray[np.bool_] = np.abs(xy) > thresholds * np.sqrt(xx)
-        self.orders = self._orders(order)
+        self.orders = self._orders(assumed)
         orders = self._each(self.orders)
         self._information, xy, _ = self._least_squares(orders)
         self._amplitude = _finite(xy / self._information)
         self._off_trend, self._has_turned = np.zeros_like(xy), np.zeros(len(xy), bool)
         for block in self._blocks:
-            if last := block.last_change(self.finest, orders):
+            if last := block.last_change(self._last, orders):
                 change, power, noise = last
                 # A change that has stopped only says that the order is higher.
                 off = np.minimum(np.abs(change - self._amplitude * power), np.abs(change))
@@ -184,9 +204,9 @@ class Trend:
                 self._has_turned |= change * self._amplitude < 0
         self.is_change |= self._off_trend > 0
 
-    def _orders(self, assumed: float) -> Array:
+    def _orders(self, assumed: Array) -> Array:
         """Return each statistic's order, from those of its values that have plainly changed."""
-        orders, which = np.full(len(self._counts), assumed), np.flatnonzero(self.is_change)
+        orders, which = assumed.copy(), np.flatnonzero(self.is_change)
         if not which.size:
             return orders
         xx, xy, yy = self._least_squares(_ORDERS[:, None], which)
@@ -198,21 +218,21 @@ class Trend:
         misfits = np.add.reduceat(misfits, starts, axis=1) * np.minimum(
             _MOST_INDEPENDENT / counts, 1
         )
-        # The order belongs mostly to the system, so the others go halfway to that of them all.
-        misfits = np.hstack([misfits, misfits.mean(axis=1, keepdims=True)])
         # Centred so that with no evidence the quantile is the order that is assumed.
-        centre = np.log(assumed) - _PRIOR_SPREAD * scipy.special.ndtri(_QUANTILE)
-        misfits += (((np.log(_ORDERS) - centre) / _PRIOR_SPREAD) ** 2 / 2)[:, None]
+        centres = np.log(assumed[seen]) - _PRIOR_SPREAD * scipy.special.ndtri(_QUANTILE)
+        misfits += ((np.log(_ORDERS)[:, None] - centres) / _PRIOR_SPREAD) ** 2 / 2
         weights = np.exp(misfits.min(axis=0) - misfits)
         below = (weights.cumsum(axis=0) - weights / 2) / weights.sum(axis=0)
-        *own, overall = (np.interp(_QUANTILE, shares, _ORDERS) for shares in below.T)
-        orders[:], orders[seen] = (assumed * overall) ** 0.5, own
+        own = [np.interp(_QUANTILE, shares, _ORDERS) for shares in below.T]
+        # What lowers the order of some statistics is likely to reach the others.
+        orders = np.minimum(orders, np.sqrt(orders * np.median(own)))
+        orders[seen] = own
         return orders
 
     def _gain(self, factor: int) -> Array:
-        """Return the bias at a factor, over that which the fitted power has at the finest."""
-        orders, trusted = self.orders, np.minimum(self.orders, _TRUSTED_ORDER)
-        left, ratio = (2**orders - 1) / (2**trusted - 1), factor / self.finest
+        """Return the bias at a factor, over that which the fitted power has at the last."""
+        orders, trusted = self.orders, np.minimum(self.orders, self._trusted)
+        left, ratio = (2**orders - 1) / (2**trusted - 1), factor / self._last
         gain = left * ratio**-trusted if ratio >= 1 else left + ratio**-orders - 1
         return self._each(gain) * self._unit
 
@@ -221,10 +241,11 @@ class Trend:
         # Where the trend has turned, it is near its extremum and hardly changes. For terms of the
         # orders 1 and 2 that turn at the middle run, the last run's bias is 3 changes.
         ahead = np.where(self._has_turned, 3, 1 / (2**_ORDER_OFF_TREND - 1))
-        ratio = factor / self.finest
+        ratio = factor / self._last
         off_trend = self._off_trend * (ahead * max(ratio, 1) ** -_ORDER_OFF_TREND + (ratio < 1))
         size = np.abs(self._amplitude) * self._gain(factor) + off_trend * self._unit
-        size += self.gap * min(1, ratio**-_ORDER_OFF_TREND)
+        size += self.gap * min(1, (self.finest / factor) ** _ORDER_OFF_TREND)
+        size = np.maximum(size, self._envelope * ratio**-self._trusted)
         return np.copysign(size, self._amplitude)
 
     def doubt(self, factor: int, added: Sequence[Run] = ()) -> Array:
@@ -235,13 +256,18 @@ class Trend:
                 runs = [*map(Run._make, dict(sorted([*self._independent, *added])).items())]
                 errors = np.array([(self.trials / run.trials) ** 0.5 for run in runs])[:, None]
                 errors = errors * self.errors / self._unit
-                information = _Independent(runs, 0 * errors, errors).products(self.finest, orders)[
-                    0
-                ]
+                information = _Independent(runs, 0 * errors, errors).products(self._last, orders)[0]
                 for block in self._blocks:
                     if isinstance(block, _Common):
-                        information = information + block.products(self.finest, orders)[0]
+                        information = information + block.products(self._last, orders)[0]
             return _finite(self._gain(factor) / np.sqrt(information))
+
+    def allowance(self, factor: int) -> Array:
+        """Return the bias that an error must hold.
+
+        With half the square of its doubt, two errors cover nine in ten even where that rules them.
+        """
+        return np.hypot(self.bias(factor), self.doubt(factor) / 2**0.5)
 
     def any_of(self, is_so: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Return for each statistic whether something holds for any of its judged values."""
@@ -275,8 +301,11 @@ class _Common:
         self.changes = whole, last = np.where(is_known, changes, 0)
         # Common paths do no worse than independent ones, whose errors are known better.
         apart = errors[:2] ** 2 + errors[2] ** 2
-        variances = np.fmin(coupling[:2] * errors[2] ** 2, apart)
-        correlation = np.where(np.isnan(coupling[2]), 0.5, coupling[2]).clip(-0.9, 0.9)
+        # What few trials say of the coupling is drawn towards that.
+        doubt = _LEAST_FREEDOM / (_LEAST_FREEDOM + runs[0].trials ** 1.5)
+        variances = np.fmin(coupling[:2] * errors[2] ** 2 * (1 + 4 * doubt + _MARGIN), apart)
+        is_apart = (variances == apart).all(axis=0) | np.isnan(coupling[2])
+        correlation = np.where(is_apart, 0.5, (1 - doubt) * coupling[2] + doubt / 2).clip(-0.9, 0.9)
         covariance = correlation * np.sqrt(variances.prod(axis=0))
         variances += _MISFIT**2 * np.maximum(whole**2, last**2) + _ROUNDING**2
         self.last_noise = np.sqrt(variances[1])

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from .._errors import DivergenceError, held_warnings
 from .._types import Array
-from .accuracy import Accuracy, Sampling, allowance_for
+from .accuracy import Accuracy, Sampling
 from .convergence import Run, Trend
 from .evidence import Evidence
 from .problem import Bias, Biases, Problem, Result
@@ -26,12 +26,13 @@ from .problem import Bias, Biases, Problem, Result
 _REACH = 2
 # A final run stands if its bias is within this many times the one that it was planned for.
 _LENIENCE = 2.0
-# A low order that was seen is assumed at the next step too, down to this. Lower ones mostly come
-# of steps too coarse to show any.
-_LOWEST_ASSUMED_ORDER = 0.4
-# A run that costs less than the fixed costs of measuring is as good as free. Up to this one, it
-# also serves what is read of single paths, such as a passage time or the balance of energy.
-_FREE_FACTOR = 7
+# A run that costs less than the fixed costs of measuring is as good as free. So it is made finer
+# than need be, up to this factor, which covers a low order that a short ladder cannot show.
+_FREE_FACTOR = 31
+# From this factor on, all the trials at the ladder's coarsest step add little to the work.
+_DEEP = 16
+# Where they cost next to nothing, this many trials are the first look at a target.
+_CHEAP_PROBE = 256
 # A run that diverges may have its step to blame, but not this many in a row.
 _MOST_DIVERGENCES = 3
 
@@ -94,6 +95,10 @@ class _Driver(Generic[Result]):
     def _find_trials(self) -> None:
         """Run the coarsest share until it shows how many trials a tolerance takes."""
         problem, sampling = self.problem, self.sampling
+        if problem.work([], Run(4, _CHEAP_PROBE)) <= 2 * problem.fixed_work:
+            self.evidence = Evidence(
+                problem, min(_CHEAP_PROBE, max(sampling.cap, self.evidence.trials))
+            )
         while True:
             first = self.evidence.ladder[0]
             self._run_share(first, [first] if problem.is_exact else self.evidence.missing)
@@ -123,12 +128,13 @@ class _Driver(Generic[Result]):
         with held_warnings():
             evidence.add_share(run, self.problem.share(run, evidence.is_common))
 
-    def _run_apart(self, run: Run, factor: int) -> None:
-        """Make a run with noise of its own, to compare the final one at this factor with."""
+    def _run_apart(self, run: Run, factor: int) -> bool:
+        """Make a run with noise of its own, before a final one at this factor. Tell if it held."""
         self._expect(run, [run], factor)
         with held_warnings():
             if share := self.problem.share(run, False):
                 self.evidence.add(run, share.result)
+        return bool(share)
 
     def _judge(self) -> Trend | None:
         """Fit the trend to all the runs so far."""
@@ -154,7 +160,7 @@ class _Driver(Generic[Result]):
             trend, most = self._judge(), self._most
             low = max(evidence.finest // 4, self.least)
             high = min(max(_REACH * (trend.finest if trend else evidence.finest), low), most)
-            order, self.unsettled = evidence.order, ["result"]
+            seen, self.unsettled = {}, ["result"]
             if trend:
                 factor = _least(low, high, lambda f: not self._too_biased(trend, f).any())  # noqa: B023
                 if factor and not trend.is_wrecked.any():
@@ -162,24 +168,27 @@ class _Driver(Generic[Result]):
                     return self._sure_factor(trend, factor, high)
                 to_blame = self._too_biased(trend, high) | trend.is_wrecked
                 self.unsettled = np.array(self.names)[to_blame].tolist()
-                seen, usual = trend.orders[to_blame].min(), self.problem.order
-                # A high order is often that of coarse steps alone, so half of it is kept.
-                order = max(min(seen, (seen * usual) ** 0.5), min(_LOWEST_ASSUMED_ORDER, usual))
+                seen = dict(zip(self.unsettled, trend.orders[to_blame].tolist(), strict=True))
             # If all three diverged, the user's own trials will say why, or get through.
             if high == most or not evidence.sound:
                 return high if trend else max(min(evidence.finest, most), low)
             if trend and trend.finest > evidence.finest and len(evidence.independent) > 1:
                 self.unsettled = []
                 return high  # The share can tell nothing that the runs of all trials have not.
-            evidence.deepen(order)
+            coarse = Run(evidence.finest // 4, self.sampling.trials)
+            # The share may lack the rare trials that make the true errors far larger.
+            is_due = evidence.finest >= _DEEP and trend and 2 * trend.trials < coarse.trials
+            if not (is_due and self._run_apart(coarse, high)):
+                evidence.deepen(seen)
 
     def _sure_factor(self, trend: Trend, low: int, high: int) -> int:
         """Return the cheapest factor from `low` on whose bias is known well, and see to that."""
         sampling, work, trials = self.sampling, self.problem.work, self.sampling.trials
         coarse = Run(self.evidence.finest // 4, trials)
-        spent = self.problem.fixed_work * len(self.evidence.ladder)
+        spent = self.problem.fixed_work * (1 if sampling.tolerance else len(self.evidence.ladder))
         free = _least(1, _FREE_FACTOR, lambda factor: work([], Run(factor, trials)) > spent)
         low = max(low, (free or _FREE_FACTOR + 1) - 1)
+        high = max(low, high)
         plans: list[tuple[float, int, list[Run]]] = []
         for added in ([], [coarse]) if coarse.trials > self.evidence.trials else ([],):
 
@@ -187,7 +196,7 @@ class _Driver(Generic[Result]):
                 return sampling.is_sure(trend, factor, [*added, Run(factor, trials)])
 
             # A finer step always lessens the doubt, so the reach does not bind here.
-            factor = _least(low, min(_REACH * high, self._most), is_sure) or 0
+            factor = _least(low, min(_REACH**2 * high, self._most), is_sure) or 0
             plans.append((work(added, Run(factor, trials)) if factor else math.inf, factor, added))
         _, factor, added = min(reversed(plans), key=lambda plan: plan[0])
         for run in added:
@@ -214,7 +223,7 @@ class _Driver(Generic[Result]):
             (values, errors), (_, totals) = map(self._target_of, (plain, result))
             # The target's error may add up the biases of its parts, where its own cancel.
             seen = np.sqrt(np.fmax(totals**2 - errors**2, 0))
-            own = allowance_for(self.trend, run) if self.trend else None
+            own = self.trend.allowance(factor) if self.trend else None
             bias = seen if own is None or own.shape != seen.shape else np.maximum(seen, own)
             if foreseen and can_refine and sampling.tighten(values, errors, bias, own):
                 return None
@@ -261,7 +270,7 @@ class _Driver(Generic[Result]):
             signed = trend.bias(run.factor)
             is_large = np.abs(signed) > accuracy.harmless(trend, run.trials)
             rules = trend.is_judged & trend.is_change & is_large & can_rule
-            parts = map(trend.split, (signed, allowance_for(trend, run), rules))
+            parts = map(trend.split, (signed, trend.allowance(run.factor), rules))
             return dict(zip(names, map(Bias, *parts), strict=True))
 
         return biases

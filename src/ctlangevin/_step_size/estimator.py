@@ -49,7 +49,7 @@ class Estimator(ABC, Generic[Answer]):
         """Tell whether the step leaves no bias in any of its statistics."""
         return False
 
-    def grid_needs(self, t_end: float, longest: float) -> GridNeeds:
+    def grid_needs(self, t_end: float, longest: float, guess: FirstGuess) -> GridNeeds:
         """Return what it needs of a default grid, whose step the system keeps to `longest`."""
         return GridNeeds(longest)
 

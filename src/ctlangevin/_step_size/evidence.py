@@ -1,6 +1,6 @@
 """The runs that have been made to measure a step."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Generic
 
 import numpy as np
@@ -9,8 +9,12 @@ from .._errors import held_warnings
 from .convergence import Changes, Reading, Run, Trend, reference_of
 from .problem import Problem, Result, Share
 
-# A run this much coarser than the finest may follow another trend, and is left out.
+# A run that is coarser than the ladder, and this much so than the finest, may follow another
+# trend. It is left out.
 _WIDEST_SPAN = 12
+_LOWEST_ASSUMED_ORDER = 0.4
+# Over the usual order, the highest that is trusted beyond the finest run.
+_TRUSTED = 1.3
 
 
 class Evidence(Generic[Result]):
@@ -22,12 +26,13 @@ class Evidence(Generic[Result]):
         By factor, those on common paths, or None where the step wrecked one.
     independent
         By factor, the run with noise of its own that has the most trials, and its result.
-    order
-        The one to assume.
+    orders
+        By statistic, the order that the coarser ladders have shown.
     """
 
     def __init__(self, problem: Problem[Result], trials: int) -> None:
-        self.problem, self.trials, self.finest, self.order = problem, trials, 4, problem.order
+        self.problem, self.trials, self.finest = problem, trials, 4
+        self.orders: dict[str, float] = {}
         self.is_common = problem.has_common_paths
         self.shares: dict[int, Share[Result] | None] = {}
         self.independent: dict[int, tuple[Run, Result]] = {}
@@ -58,18 +63,27 @@ class Evidence(Generic[Result]):
         if run.factor not in self.independent or self.independent[run.factor][0] <= run:
             self.independent[run.factor] = run, result
 
-    def deepen(self, order: float) -> None:
-        """Let the ladder go on to half its finest step, and assume this order from now on."""
+    def deepen(self, seen: Mapping[str, float]) -> None:
+        """Let the ladder go on to half its finest step. Some statistics have shown their orders."""
         del self.shares[self.finest // 4]
-        self.finest, self.order = 2 * self.finest, order
+        self.finest *= 2
+        self.orders = self.orders | dict(seen)
+
+    def _assumed(self, name: str, usual: float) -> float:
+        # A high order is often that of coarse steps alone, so it is taken halfway to the usual one.
+        # A very low one mostly comes of steps that are too coarse to show any.
+        seen = self.orders.get(name, min([usual, *self.orders.values()]))
+        return (
+            (seen * usual) ** 0.5 if seen > usual else max(seen, min(_LOWEST_ASSUMED_ORDER, usual))
+        )
 
     @property
     def others(self) -> list[tuple[Run, Result]]:
         """The independent runs that count, from the coarsest on."""
-        finest = max([self.finest, *self.independent])
+        least = min(self.finest // 4, max([self.finest, *self.independent]) / _WIDEST_SPAN)
         runs = [self.independent[factor] for factor in sorted(self.independent)]
-        kept = sum(_WIDEST_SPAN * run.factor >= finest for run, _ in runs)
-        return runs[-max(kept, 0 if self.is_common else 3) :] if kept or not self.is_common else []
+        counted = [(run, result) for run, result in runs if run.factor >= least]
+        return counted if self.is_common or len(counted) >= 3 else runs[-3:]
 
     def _counted(self) -> tuple[list[tuple[Run, Result]], int]:
         """Return all the runs that count, and how many of the first are on common paths."""
@@ -86,7 +100,7 @@ class Evidence(Generic[Result]):
     def trend(self, names: Sequence[str]) -> Trend:
         """Return that of some statistics. The whole ladder must be sound."""
         (counted, common), problem, reference = self._counted(), self.problem, self.reference
-        runs = [run for run, _ in counted]
+        runs, usual = [run for run, _ in counted], self.sound[2].order
 
         def changes(name: str) -> Changes:
             shape = np.shape(problem.reading(reference, name).values)
@@ -94,11 +108,11 @@ class Evidence(Generic[Result]):
             rows = [problem.by_trial(share, name) for share in self.sound[:common]]
             known = [own for own in rows if own is not None]
             are_alike = len(known) == 3 and len({own.shape for own in known}) == 1
-            size = problem.size(reference, name)
-            return Changes(readings[:common], known * are_alike, readings[common:], size)
+            size, order = problem.size(reference, name), self._assumed(name, usual)
+            return Changes(readings[:common], known * are_alike, readings[common:], size, order)
 
         with held_warnings(), np.errstate(all="ignore"):
-            return Trend(list(map(changes, names)), runs[:common], runs[common:], self.order)
+            return Trend(list(map(changes, names)), runs[:common], runs[common:], _TRUSTED * usual)
 
     def _reading(self, result: Result, name: str, shape: tuple[int, ...]) -> Reading:
         reading = self.problem.reading(result, name)

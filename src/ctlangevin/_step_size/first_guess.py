@@ -10,22 +10,27 @@ from .._compiler.compiler import Watch
 from .._engine.job import Trials
 from .._engine.request import Request
 from .._model.equations import Equations
+from .order import may_jump
 from .pilot import Visits, run_pilot, visits_at_start, without_measures
 from .time_dependence import TimeDependence, time_dependence
 from .time_scales import StepLimit, TimeScales
 from .warm_up import WarmUpGuess, held_request, warmed_request
 
 FEWEST_STEPS = 16
-_STEPS_IN_A_PASSAGE = 4
+# No round number, or a passage without noise would end just on a step, and show no bias.
+_STEPS_IN_A_PASSAGE = 4.3
 _MOST_PILOTS = 24
 _MOST_GROWTH = 64
+# Over this many pilots the step falls by 27 times or more.
+_SHRINKS = 4
+_SHARE_OF_A_PILOT = 0.01
 # In a step of the first pilot. Jumps are exact at any step, but each takes its time.
 _MOST_EVENTS = 64
 # In each trial of a pilot. They take some 30 ms.
 _MOST_PILOT_EVENTS = 2**17
 # The steps of a pilot whose step is still in doubt, and the fewest of the last one.
 _SHORT_PILOT, _LONG_PILOT = 2**10, 2**15
-_MOST_UNIT_STEPS = 2**17
+_MOST_UNIT_STEPS, _MOST_STEPS = 2**17, 2**21
 
 
 class FirstGuess(NamedTuple):
@@ -33,6 +38,8 @@ class FirstGuess(NamedTuple):
 
     timing: TimeDependence
     scales: TimeScales
+    # The pilot's mean time to the levels, if all its trials arrived.
+    passage: float = math.inf
     warm_up: "WarmUpGuess | None" = None
 
     @property
@@ -93,7 +100,11 @@ def first_guess(
     # If no pilot gets anywhere, the run itself will say why.
     limit, is_last = bound, False
     dt = min(scales.dt, _MOST_EVENTS * scales.time_between_events())
+    # The pilots in a row whose step has failed, with the bound before each and the limit after.
+    failed: list[tuple[float, StepLimit, StepLimit]] = []
+    sticks, progress = False, request.runner.progress
     for _ in range(_MOST_PILOTS):
+        progress.expect(_SHARE_OF_A_PILOT)
         steps = _pilot_steps(request, dt, is_last, bool(levels))
         events = dt / scales.time_between_events()
         steps = (
@@ -105,11 +116,14 @@ def first_guess(
         # A variable that has not moved yet has no scale by which to guard it.
         tolerances = tuple(size or 1e100 for size in scales.tolerances(clock.dt))
         trials = dataclasses.replace(start, clock=clock, tolerances=tolerances)
-        if (seen := run_pilot(trials, watch, levels)) is None:
+        if (seen := run_pilot(trials, watch, levels, progress.show)) is None:
             break
         visits, scales = seen, TimeScales(equations, seen, dt, watched)
-        limit = _limit_of(scales, visits, bound, dt)
-        if limit.dt < dt / 3:
+        limit = _limit_of(scales, visits, bound, dt, sticks)
+        failed = [*failed, (dt, bound, limit)] if limit.dt < dt / 3 else []
+        if not sticks and _shrinks_without_end(failed) and may_jump(equations):
+            (dt, bound, _), sticks, failed = failed[-_SHRINKS], True, []
+        elif failed:
             # No later pilot may return to a step that has failed.
             bound = min(bound, StepLimit(dt, limit.cause))
             dt = max(limit.dt, dt / _MOST_GROWTH)
@@ -120,22 +134,39 @@ def first_guess(
         else:
             dt, is_last = limit.dt, True
     scales.require_few_enough_events(t_end, bool(levels))
-    return FirstGuess(time_dependence(request.equations, visits, t_end, limit), scales)
+    return FirstGuess(
+        time_dependence(request.equations, visits, t_end, limit), scales, visits.passage
+    )
 
 
 def _pilot_steps(request: Request, dt: float, is_last: bool, ends_early: bool) -> int:
     equations = request.equations
     steps = _LONG_PILOT if is_last else _SHORT_PILOT
     if is_last and not ends_early:
-        steps = max(steps, int(min(request.t_end / max(dt, request.given_dt or 0) / 16, 2**21)))
+        steps = max(
+            steps, int(min(request.t_end / max(dt, request.given_dt or 0) / 16, _MOST_STEPS))
+        )
     steps = min(steps, steps // _SHORT_PILOT * _MOST_UNIT_STEPS // (equations.units or 1))
     return max(steps // (1 if equations.is_traced else 16), 32)
 
 
-def _limit_of(scales: TimeScales, visits: Visits, bound: StepLimit, dt: float) -> StepLimit:
+def _shrinks_without_end(failed: list[tuple[float, StepLimit, StepLimit]]) -> bool:
+    """Tell whether each limit was in proportion to its pilot's step.
+
+    So it is under dry friction, where the state chatters about a jump by about one step.
+    """
+    latest = failed[-_SHRINKS:]
+    shares = [limit.dt / dt for dt, _, limit in latest]
+    is_bend = all(limit.cause.startswith("the rate of") for *_, limit in latest)
+    return len(latest) == _SHRINKS and is_bend and max(shares) < 3 * min(shares)
+
+
+def _limit_of(
+    scales: TimeScales, visits: Visits, bound: StepLimit, dt: float, sticks: bool
+) -> StepLimit:
     if not visits.t.any():
         return StepLimit(dt / _MOST_GROWTH**0.5, "the first moments of the run")
     if visits.passage < math.inf:
         cause = f"a passage that takes about {visits.passage:.2g}"
         bound = min(bound, StepLimit(visits.passage / _STEPS_IN_A_PASSAGE, cause))
-    return min(bound, scales.limit(bound.dt), key=lambda limit: limit.dt)
+    return min(bound, scales.limit(bound.dt, sticks), key=lambda limit: limit.dt)

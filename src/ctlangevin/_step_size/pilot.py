@@ -2,10 +2,10 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._compiler.compiler import Watch
 from .._engine import kernel
@@ -20,6 +20,8 @@ _LANES, _UNTRACED_LANES = 32, 8
 _SAMPLES, _UNTRACED_SAMPLES, _MOST_VALUES = 1024, 256, 2**15
 # What a step that is far too long may cost before the pilot gives it up.
 _MOST_REJECTIONS, _MOST_UNTRACED_REJECTIONS = 2**13, 2**8
+# A pilot ends after this many operations, or half a second. Python looks at it this often.
+_MOST_WORK, _SLABS = 2**30, 32
 # Excursions of a noise beyond this many times its scale are left to the kernel's guard.
 _USUAL_NOISE = 10.0
 
@@ -51,37 +53,40 @@ def visits_at_start(trials: Trials) -> Visits:
     return Visits(state.reshape(len(state), preview.count, -1), np.zeros(preview.count))
 
 
-def run_pilot(trials: Trials, watch: Watch | None, levels: tuple[float, ...]) -> Visits | None:
+def run_pilot(
+    trials: Trials, watch: Watch | None, levels: tuple[float, ...], show: Callable[[float], None]
+) -> Visits | None:
     """Follow some trials to their end, to the `levels` of `watch`, or until that gets costly.
 
-    Returns nothing if they were lost at once, and not for the length of the step.
+    `show` is told the share that is done. Returns nothing if the trials were lost at once, and not
+    for the length of the step.
     """
     equations, clock = trials.equations, trials.clock
     count, units = _trial_count(equations), equations.units or 1
     steps = _sampled_steps(clock.steps, count * units)
-    names = equations.observables + ((watch.name,) if watch and levels else ())
-    has_rates = bool(equations.reads("event rate"))
-    stops = [Stops(watch.name, levels)] if watch and levels and has_rates else []
-    job = Job(trials.preview(count), [Paths(names, steps), *stops], watch if levels else None)
+    stops = Stops(watch.name, levels) if watch and levels else None
+    observers = [Paths(equations.observables, steps), *filter(None, [stops])]
+    job = Job(trials.preview(count), observers, watch if levels else None)
     most = _MOST_REJECTIONS if equations.is_traced else _MOST_UNTRACED_REJECTIONS
     # Too long a step may take a rate of events anywhere. Unnamed, that is no error.
     sources = tuple(source._replace(name="") for source in job.program.sources)
     job.program = job.program._replace(most_substeps=most // 4, sources=sources)
     batch = job.start(range(count))
     _clip_noises(equations, batch.state)
-    paths = batch.arrays["paths"].reshape(len(names), count, units, -1)
-    is_done = False
+    paths = batch.arrays["paths"].reshape(len(equations.observables), count, units, -1)
+    is_done, most_steps = False, max(_MOST_WORK // (count * units * job.operations), 16)
     while not (is_done or job.is_done(batch) or batch.redone > most + count * units * batch.step):
-        job.advance(batch, min(max(7 * batch.step, 4), max(2**20 // (count * units), 16)), 1)
+        if batch.step >= most_steps:
+            break
+        job.advance(batch, min(max(7 * batch.step, 4), max(most_steps // _SLABS, 4)), 1)
+        show(batch.step / min(clock.steps, most_steps))
         lost, is_past = job.losses(batch)[:, None], steps <= batch.step
-        arrived = _arrived(paths[-1, :, 0], levels, is_past)
-        for observer in stops:
-            arrived = steps >= observer.arrivals(job, batch)[:, None]
-        is_done = bool((arrived[:, -1:] | (lost >= 0)).all())
-    seen = is_past & ~arrived & ((lost < 0) | (steps < np.floor(lost)))
+        arrivals = stops.arrivals(job, batch) if stops else np.full(count, np.inf)
+        is_done = bool((np.isfinite(arrivals) | (lost[:, 0] >= 0)).all())
+    seen = is_past & (steps < arrivals[:, None]) & ((lost < 0) | (steps < np.floor(lost)))
     passage = math.inf
-    if arrived[:, -1].all() and not arrived[:, 0].all():
-        passage = float(steps[arrived.argmax(axis=1)][~arrived[:, 0]].mean()) * clock.dt
+    if np.isfinite(arrivals).all() and arrivals.any():
+        passage = float(arrivals[arrivals > 0].mean()) * clock.dt
     weights = seen * (steps - np.append(0, steps[:-1]))
     if not weights.any():
         statuses = {status_of(step) for step in lost.flat if step >= 0}
@@ -94,7 +99,7 @@ def run_pilot(trials: Trials, watch: Watch | None, levels: tuple[float, ...]) ->
     total, samples = weights.T.cumsum(), _sample_count(equations)
     shares = (np.arange(samples) + irregular(samples)) / samples
     places, which = np.divmod(total.searchsorted(shares * total[-1]), count)
-    states = paths[: len(equations.observables), which, :, places].transpose(1, 0, 2)
+    states = paths[:, which, :, places].transpose(1, 0, 2)
     return Visits(_usual(equations, states), clock.time_of(steps[places]), passage, is_done)
 
 
@@ -115,14 +120,6 @@ def _sampled_steps(last: int, lanes: int) -> Integers:
     evenly = (np.arange(count) + irregular(count)) / count * last
     steps = np.concatenate([[0, last], evenly, last ** (np.arange(count) / count)])
     return without_repeats(np.sort(steps).astype(np.int64))
-
-
-def _arrived(watched: Array, levels: tuple[float, ...], is_past: Any) -> NDArray[np.bool_]:
-    beyond = np.zeros(watched.shape, bool)
-    for level in filter(math.isfinite, levels):
-        with np.errstate(invalid="ignore"):
-            beyond |= np.sign(watched[:, :1] - level) * (watched - level) <= 0
-    return np.logical_or.accumulate(beyond & is_past, axis=1)
 
 
 def _heavy_noises(equations: Equations) -> list[tuple[int, float]]:

@@ -16,10 +16,14 @@ _MOST_FACTORS, _BUDGET = (80, 4096), 2e10
 
 
 class Share(NamedTuple, Generic[Result]):
-    """The result of a run that measures the step, and on common paths what it kept by trial."""
+    """The result of a run that measures the step, and on common paths what it kept by trial.
+
+    `order` is the power of the step that a bias is taken to fall with, until the runs show another.
+    """
 
     result: Result
     kept: Mapping[str, Array] = MappingProxyType({})
+    order: float = 1.0
 
 
 class Bias(NamedTuple):
@@ -48,8 +52,6 @@ class Problem(ABC, Generic[Result]):
     ----------
     fewest_trials
         How many it takes to tell a bias from chance.
-    order
-        The power of the step that a bias is taken to fall with, until the runs show another.
     is_exact
         Whether the step is not to be measured, since it has no bias or is the user's.
     has_common_paths
@@ -59,7 +61,6 @@ class Problem(ABC, Generic[Result]):
     """
 
     fewest_trials: int
-    order = 1.0
     is_exact = False
     has_common_paths = False
     fixed_work = 0.0

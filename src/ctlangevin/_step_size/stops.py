@@ -1,4 +1,4 @@
-"""Ending a pilot's events at its levels, beyond which a population may grow without bound."""
+"""Ending a pilot's trials at its levels, beyond which a system may do anything."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -30,7 +30,7 @@ class Stops(Observer):
         own["low"] = np.where(levels < start, levels, -np.inf).max(axis=0)
         own["high"] = np.where(levels >= start, levels, np.inf).min(axis=0)
         own["previous"] = start
-        own["arrival", "watched_until"] = np.inf
+        own["arrival", "watched_until"] = np.where((levels == start).any(axis=0), 0, np.inf)
 
     def _start(self, job: Job, batch: Batch) -> Array:
         equations = job.trials.equations
@@ -52,5 +52,6 @@ class Stops(Observer):
         yield [kernel.core.Levels(job.row_of(self.name), self.first_row)]
 
     def arrivals(self, job: Job, batch: Batch) -> Array:
-        """Return the step of each trial's arrival, or inf."""
-        return self.rows_in(batch)["watched_until"][:: job.units]
+        """Return the arrival of each trial in steps, or inf."""
+        arrivals = np.abs(self.rows_in(batch)["arrival"][:: job.units])
+        return np.where(np.isnan(arrivals), np.inf, arrivals)

@@ -18,6 +18,7 @@ from .time_scales import StepLimit, outputs_at
 
 # A time is known to this share of itself, and a drive is read a little further from its edges.
 ROUNDING, MARGIN = 2e-11, 1e-10
+_MOST_MOVE = 1.9e-6
 _FEWEST_SCANNED, _MOST_SCANNED, _MOST_EDGES = 2**10, 2**22, 2**18
 _PROBES, _UNTRACED_PROBES = 2048, 512
 # The second difference across a step, against the range. For a sine that is a turn by 1.
@@ -189,6 +190,25 @@ def evened(times: Array) -> Array:
     first, last = (float(str(np.float32(t))) if t == np.float32(t) else t for t in times[[0, -1]])
     even = np.linspace(first, last, len(times))
     return even if np.allclose(times, even, rtol=2e-7, atol=0) else times
+
+
+def evened_in_runs(times: Array) -> Array:
+    """Return the times, moved by two millionths at most so that runs of them are evenly spaced.
+
+    Each change of the step costs a call of the kernel, which for thousands of times is most of all.
+    """
+    moved, first, length = times.copy(), 0, 2
+    while first < len(times) - 2:
+        last = min(first + length, len(times) - 1)
+        run = times[first : last + 1]
+        even = run[0] + (run[-1] - run[0]) * np.arange(len(run)) / (len(run) - 1)
+        if (np.abs(even - run) <= _MOST_MOVE * run).all() and np.diff(run).all():
+            moved[first + 1 : last], first, length = even[1:-1], last, length + 1 + length // 8
+        elif length > 2:
+            length -= 1 + length // 8
+        else:
+            first += 1
+    return moved
 
 
 def distinct(times: Array, t_end: float) -> Array:

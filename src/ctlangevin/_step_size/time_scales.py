@@ -246,15 +246,18 @@ class TimeScales:
             if is_rough and (rate := self.event_rates[name]):
                 yield StepLimit(1 / rate, name)
 
-    def limit(self, longest: float) -> StepLimit:
-        """Return the longest step, up to this one, in which the motion is not lost from sight."""
+    def limit(self, longest: float, sticks: bool = False) -> StepLimit:
+        """Return the longest step, up to this one, in which the motion is not lost from sight.
+
+        Where the state `sticks` to a jump in a rate, no step can follow that rate.
+        """
         limit = StepLimit(longest)
         if self.rate * longest > 1:
             limit = StepLimit(1 / self.rate, f"the system, whose rate is {self.rate:.3g}")
         firm = limit.dt
         with np.errstate(all="ignore"):
             for tried in range(_MOST_HALVINGS):
-                if not (cause := self._lost_in(limit.dt)):
+                if not (cause := self._lost_in(limit.dt, sticks)):
                     break
                 dt = limit.dt / (2 if tried > 3 else 2**0.5)
                 limit = StepLimit(dt, cause, min(_SLACK, firm / dt))
@@ -271,7 +274,7 @@ class TimeScales:
         spreads = _capped_sizes(_deviations(self.outputs)).mean(axis=1)
         return spreads, 1e-6 * _rms(self.outputs), least_moves
 
-    def _lost_in(self, dt: float) -> str:
+    def _lost_in(self, dt: float, sticks: bool) -> str:
         """Name what changes out of all recognition within a step, if anything."""
         equations, size = self.equations, self.size
         moves, _ = self._move(dt, is_rough=True)
@@ -280,7 +283,7 @@ class TimeScales:
         rounding = rounding + least_moves / dt
         # In the mean, a narrow barrier counts by its height, and a pole by little.
         bends = _capped_sizes(after + before - 2 * self.outputs).mean(axis=1)
-        for row in np.flatnonzero(bends > _MOST_BEND * spreads + rounding).tolist():
+        for row in np.flatnonzero(bends > _MOST_BEND * spreads + rounding).tolist() * (not sticks):
             names = [f"the rate of {name}" for name in equations.variables] + self._rate_names
             return [*names, "the watched function"][row]
         if equations.white:

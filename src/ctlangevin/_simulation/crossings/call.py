@@ -214,7 +214,7 @@ class _Counting(Estimator[Crossings]):
     def is_exact(self, equations: Equations) -> bool:
         return only_jumps_matter(equations)
 
-    def grid_needs(self, t_end: float, longest: float) -> GridNeeds:
+    def grid_needs(self, t_end: float, longest: float, guess: FirstGuess) -> GridNeeds:
         times = np.array([t_end / 2 if self.burn_in is None else self.burn_in])
         return GridNeeds(min(longest, self.longest), times)
 

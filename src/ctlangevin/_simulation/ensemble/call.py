@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from ... import _checks as checks
 from ..._compiler.clock import Clock
+from ..._engine import kernel
 from ..._engine.job import Trials
 from ..._engine.ledger import Outcome
 from ..._engine.paths import read_kept
@@ -53,6 +54,10 @@ _DEFAULT_BINS = 100
 _STRIDES = {"given": (0.5, 7, 61), "measured": (1.0, 1, 13)}
 # Up to this many cost little, however close they lie.
 _CHEAP_SAMPLES = 1000
+# With fewer, the ends of the window would weigh more in a share than in the final run.
+_FEWEST_COMMON_SAMPLES = 32
+# With fewer events in a step, the trials of a block spend much of it waiting for the busiest.
+_EVENTS_IN_A_STEP = 30
 
 
 def simulate(
@@ -201,11 +206,13 @@ class _Statistics(Estimator[Ensemble]):
     def is_exact(self, equations: Equations) -> bool:
         return only_jumps_matter(equations)
 
-    def grid_needs(self, t_end: float, longest: float) -> GridNeeds:
+    def grid_needs(self, t_end: float, longest: float, guess: FirstGuess) -> GridNeeds:
         start = t_end / 2 if self.burn_in is None else self.burn_in
         if self.is_exact(self.request.equations):  # No finer run follows to bring the samples.
-            longest = min(longest, (t_end - start or t_end) / _CHEAP_SAMPLES)
-        times = [t.to_meet(t_end, longest) for t in (self.times, self.density_times) if t]
+            busy = _EVENTS_IN_A_STEP * guess.scales.time_between_events()
+            cheap = (t_end - start or t_end) / _CHEAP_SAMPLES
+            longest = min(longest, max(cheap, busy) if busy < 100 * cheap else cheap)
+        times = [t.to_meet(t_end) for t in (self.times, self.density_times) if t]
         return GridNeeds(longest, np.concatenate([*times, [start]]))
 
     def lay_out(self, clock: Clock, guess: FirstGuess) -> Json:
@@ -289,9 +296,15 @@ class _Statistics(Estimator[Ensemble]):
         return edges
 
     def _window(self, trials: Trials, factor: int) -> Window:
-        """Return the pooled samples. Each run has its own, so that an alias among them shows."""
-        decisions, clock = self.request.runner.decisions, trials.clock
+        """Return the pooled samples."""
+        decisions, clock, equations = self.request.runner.decisions, trials.clock, trials.equations
         first = self.burn_in_step * factor
+        # Runs on common paths are alike only at the same times. But samples can lock onto a drive,
+        # or onto a cycle without noise. There each run has its own, so that such an alias shows.
+        if trials.paired and equations.is_autonomous and equations.is_random and not clock.joints:
+            gaps = (clock.steps - first) // factor
+            if _FEWEST_COMMON_SAMPLES <= gaps < 2**31 // kernel.BLOCK_SIZE:
+                return Window(first, factor, gaps + 1)
         share, fewest, most = _STRIDES["given" if self.request.given_dt else "measured"]
         interval = min(max(share * self.guess.limit.dt, fewest * clock.dt), most * clock.dt)
         if not self.request.given_dt:

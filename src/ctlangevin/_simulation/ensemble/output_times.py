@@ -1,6 +1,5 @@
 """Reading `times`, and putting them on a clock."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,11 @@ from ... import _checks as checks
 from ..._compiler.clock import Clock
 from ..._errors import warn
 from ..._limits import require_memory
-from ..._step_size.time_dependence import evened
+from ..._step_size.time_dependence import evened, evened_in_runs
 from ..._types import Array, Integers
 
-_MOST_TIMES = 10**7
+# Up to this many are met exactly, which takes under a second.
+_MANY_TIMES = 1000
 
 
 class OutputTimes(NamedTuple):
@@ -20,14 +20,13 @@ class OutputTimes(NamedTuple):
 
     given: int | Array
 
-    def to_meet(self, t_end: float, longest: float) -> Array:
-        """Return the times that a default grid, with steps up to `longest`, is to meet."""
+    def to_meet(self, t_end: float) -> Array:
+        """Return the times that a default grid is to meet."""
         if not isinstance(self.given, int):
-            return evened(self.given)
-        # A count beyond all reason asks for every step.
-        count = self.given if self.given <= _MOST_TIMES else 8 * math.ceil(t_end / longest) + 1
-        require_memory(512 * count, "the result", "lower times")
-        return np.linspace(0, t_end, count)
+            times = evened(self.given)
+            return evened_in_runs(times) if times.size > _MANY_TIMES else times
+        require_memory(512 * self.given, "the result", "lower times, or give dt to get every step")
+        return np.linspace(0, t_end, self.given)
 
     def steps(self, clock: Clock, bytes_per_time: int, are_to_be_met: bool) -> Integers:
         """Return the step of each time. It warns of those that are merged, or are moved in vain."""
@@ -35,7 +34,7 @@ class OutputTimes(NamedTuple):
         count = min(given, clock.steps + 1) if isinstance(given, int) else given.size
         require_memory(count * bytes_per_time, "the result", "lower times or keep_paths")
         if isinstance(given, int):
-            if not are_to_be_met or given > _MOST_TIMES:
+            if not are_to_be_met:
                 return np.rint(np.linspace(0, clock.steps, count)).astype(np.int64)
             given = np.linspace(0, clock.t_end, count)
         steps, gaps = clock.nearest_steps(given), np.diff(given)

@@ -123,7 +123,7 @@ class _Locking(Estimator[Response]):
     def watched(self) -> tuple[Watch, tuple[float, ...]]:
         return Watch(self.lock_in.name), ()
 
-    def grid_needs(self, t_end: float, longest: float) -> GridNeeds:
+    def grid_needs(self, t_end: float, longest: float, guess: FirstGuess) -> GridNeeds:
         return GridNeeds(min(longest, 1 / (_DEFAULT_STEPS * self.lock_in.frequency)))
 
     def lay_out(self, clock: Clock, guess: FirstGuess) -> Json:

@@ -133,7 +133,7 @@ class _Power(Estimator[Spectrum]):
     def watched(self) -> tuple[Watch, tuple[float, ...]]:
         return Watch(self.name), ()
 
-    def grid_needs(self, t_end: float, longest: float) -> GridNeeds:
+    def grid_needs(self, t_end: float, longest: float, guess: FirstGuess) -> GridNeeds:
         if self.highest is None:
             slowest, fastest = (share / longest for share in _DEFAULT_REACH)
             wanted = min(max(_DEFAULT_BINS / self.segment, slowest), fastest)

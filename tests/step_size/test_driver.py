@@ -35,9 +35,11 @@ def test_the_step_that_was_chosen_repeats_the_paths():
 
 
 def test_auto_goes_on_where_the_default_is_content_with_a_fifth_of_a_percent():
+    # So many trials that a finer step is not free.
     system, truth = ct.Langevin(lambda x: 2 - x, psi=1e-5), math.log(2)
     default, auto = (
-        ct.first_passage(system, 1, t_max=100, trials=64, dt=dt, seed=1) for dt in (None, "auto")
+        ct.first_passage(system, 1, t_max=100, trials=50_000, dt=dt, seed=1)
+        for dt in (None, "auto")
     )
     assert auto.dt < default.dt
     assert auto.mean.error < 1e-5 < default.mean.error < 2e-3 * truth
