@@ -1,7 +1,7 @@
 """Calls from the gallery and from papers, each with the statistic that is read and a good step.
 
 A step is good if the bias of that statistic lies under its sampling error, or under 0.2% of it.
-Each is the longest such step of the series 1, 2, 3, 5, 10, as `default_step.py --check` shows.
+`default_step.py --check` measures that bias, and that of twice the step.
 """
 
 import operator
@@ -23,16 +23,8 @@ class Workload(NamedTuple):
 
     def run(self, system: Any, seed: int, **options: Any) -> ct.Estimate:
         options = {"trials": self.trials, "scheme": "rk4", "threads": 1} | options
-        self.latest.append(result := self.call(system, seed=seed, **options))
-        del self.latest[:-1]
-        return (operator.attrgetter(self.read) if isinstance(self.read, str) else self.read)(result)
-
-    @property
-    def latest(self) -> list[Any]:
-        return _LATEST
-
-
-_LATEST: list[Any] = []
+        read = operator.attrgetter(self.read) if isinstance(self.read, str) else self.read
+        return read(self.call(system, seed=seed, **options))
 
 
 def call(function: Callable[..., Any], *arguments: Any, **own: Any) -> Callable[..., Any]:

@@ -235,8 +235,9 @@ def test_any_sum_of_formulas_compiles_to_what_numpy_computes(terms):
 
 def test_a_well_far_from_zero_keeps_its_digits():
     near, far = (ct.Langevin(lambda x, c=c: (x - c) - (x - c) ** 3, A0) for c in (0, 1e6))
-    shifted = paths_of(far, 3, x0=1e6 + 1, trials=10, seed=1) - 1e6
-    np.testing.assert_allclose(shifted, paths_of(near, 3, x0=1, trials=10, seed=1), atol=1e-7)
+    options = {"dt": 0.01, "trials": 10, "seed": 1}
+    shifted = paths_of(far, 3, x0=1e6 + 1, **options) - 1e6
+    np.testing.assert_allclose(shifted, paths_of(near, 3, x0=1, **options), atol=1e-7)
 
 
 def test_the_papers_case_gets_the_fused_loop():

@@ -111,7 +111,7 @@ def test_bounded_noise_never_leaves_its_support(q):
     for dt in (0.01, 0.05):
         assert np.abs(noise.sample(5000 * dt, trials=1000, dt=dt, seed=1)[1]).max() < cutoff
     hard_by = {"eps": cutoff * (1 - 1e-15)}
-    eps = paths_of(ct.Langevin(0, noise), 1, "eps", x0=hard_by, trials=100, seed=1)
+    eps = paths_of(ct.Langevin(0, noise), 1, "eps", x0=hard_by, dt=0.01, trials=100, seed=1)
     assert np.abs(eps).max() < cutoff
 
 

@@ -74,7 +74,7 @@ def test_two_correlated_white_noises():
 def test_the_correlation_is_a_coefficient(correlation, amplitude):
     b = ct.White(amplitude, correlation={"a": correlation})
     walks = ct.System(lambda x, y, a, b: (a, b), a=ct.White(2), b=b)
-    options = {"trials": 100, "seed": 6, "bins": np.array([-1e3, 1e3])}
+    options = {"dt": 0.05, "trials": 100, "seed": 6, "bins": np.array([-1e3, 1e3])}
     x, y = (np.diff(paths_of(walks, 10, name, **options)).ravel() for name in "xy")
     assert np.corrcoef(x, y)[0, 1] == pytest.approx(correlation, abs=4.5 / x.size**0.5)
     assert y.std() / x.std() == pytest.approx(amplitude / 2, rel=4.5 / x.size**0.5)

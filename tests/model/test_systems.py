@@ -76,7 +76,8 @@ def test_langevin_is_a_special_case_of_system():
     general = ct.System(
         lambda x, t, eps, xi: x - x**3 + eps + xi + np.sin(t), xi=ct.White(0.2), eps=A0
     )
-    np.testing.assert_array_equal(*(paths_of(s, 2, trials=9, seed=1) for s in (special, general)))
+    options = {"dt": 0.01, "trials": 9, "seed": 1}
+    np.testing.assert_array_equal(*(paths_of(s, 2, **options) for s in (special, general)))
 
 
 def test_arguments_of_every_kind():

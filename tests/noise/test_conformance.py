@@ -110,9 +110,10 @@ def test_a_well_filters_the_stated_autocorrelation(noise):
 @every_noise
 @pytest.mark.filterwarnings("ignore:with the heavy tails of Levy")
 def test_a_linear_response_is_the_same_under_any_noise(noise):
-    system = ct.System(lambda x, eps, t: np.cos(2 * t) - x + eps, eps=noise)
+    # The drive is strong, so that the phase stands out from the largest jumps of a heavy tail.
+    system = ct.System(lambda x, eps, t: 50 * np.cos(2 * t) - x + eps, eps=noise)
     found = ct.response(system, 1 / math.pi, 40, trials=300, seed=1)
-    assert_within(found.amplitude, 5**-0.5)
+    assert_within(found.amplitude, 50 * 5**-0.5)
     assert_within(found.phase, math.atan(2))
 
 
