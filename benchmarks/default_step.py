@@ -39,7 +39,7 @@ def timed_rows(workloads: list[Workload], rounds: int) -> Iterator[list[str]]:
 
 
 def checked_row(workload: Workload, repeats: int) -> list[str]:
-    """Return the bias of the step and of its double, against a quarter of it, over what is allowed."""
+    """Return the biases of the step and of its double, as shares of what is allowed."""
     system = workload.system()
 
     def runs(factor: float, first_seed: int) -> list[ct.Estimate]:
