@@ -177,3 +177,22 @@ def test_rare_passage_refuses_resets_at_given_times():
     system = ct.System(lambda x, xi: xi - x, x=ct.Variable(reset=0, reset_at=5), xi=ct.White(0.3))
     with pytest.raises(ValueError, match="constant or periodic"):
         ct.rare_passage(system, 1)
+
+
+def test_a_time_average_does_not_favour_the_moments_after_the_resets():
+    """One run, whose samples lay on the resets, gave 950."""
+    n = ct.Variable(reset=0, reset_at=np.arange(101))
+    run = ct.simulate(ct.System(lambda n, b: b, n=n, b=ct.Shot(2000)), 100, trials=8, seed=1)
+    assert_within(run.stationary_mean, 1000)
+
+
+@pytest.mark.parametrize(
+    "system",
+    [
+        dosed(np.arange(200)),
+        ct.System(lambda x: 0, x=ct.Variable(reset=stats.poisson(3), reset_rate=1)),
+    ],
+    ids=["doses", "drawn"],
+)
+def test_the_bins_reach_as_far_as_a_reset_throws(system):
+    assert ct.simulate(system, 200, seed=1).density.outside < 0.005

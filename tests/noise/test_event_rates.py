@@ -3,11 +3,12 @@
 import math
 import signal
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
 from helpers import assert_identical, assert_within, python, slow
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
 import ctlangevin as ct
 
@@ -275,3 +276,20 @@ def test_ctrl_c_is_heard_within_a_burst_that_would_take_minutes(tmp_path):
             assert child.communicate(timeout=30)[0].strip() == "heard"
         finally:
             child.kill()
+
+
+def test_a_rate_that_cannot_be_traced_is_given_the_time():
+    """It was given whatever else had been tabulated in time, here the cosine."""
+    shot = ct.Shot(lambda t: 100 * special.struve(0, t))
+    system = slow(ct.System, lambda n, y, s, t: (s, np.cos(t)), s=shot)
+    count = 100 * integrate.quad(lambda t: special.struve(0, t), 0, 1)[0]
+    assert_within(last_mean(system, 1, dt=0.05, trials=64, record="n"), count)
+
+
+@coarse
+def test_a_rate_that_drifts_with_a_coupling_sees_no_other_trial():
+    """The slope of the rate read the links that an earlier trial had left."""
+    network = ct.Network(lambda x, s: s + x.mean() - 2 * x, 3, s=ct.Shot(lambda x: 1 + x * x, 0.1))
+    whole = paths(network, 2, dt=0.1, trials=200, x0=1, threads=1)
+    with ThreadPoolExecutor(1) as pool:
+        assert_identical(paths(network, 2, dt=0.1, trials=200, x0=1, executor=pool), whole)

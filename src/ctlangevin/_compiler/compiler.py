@@ -61,7 +61,8 @@ def compile_system(
             lowering = Lowering(equations, step)  # The links have new names.
     equations = lowering.with_gaussian_whites(equations)
     kicked, equations = Parts(equations, clock.dt), lowering.between_events(equations)
-    parts, routines = Parts(equations, clock.dt), Routines(equations, lowering.signals)
+    event_rates = [found.function for found in given.functions("event rate")]
+    parts, routines = Parts(equations, clock.dt), Routines(equations, lowering.signals, event_rates)
     whites, singularities = Whites.of(equations, scheme), find_singularities(equations)
     count = len(equations.variables)
 

@@ -68,6 +68,7 @@ class EventCompiler:
     """Makes the `sources` of a system, the `timers` that they run on, and the `lattices`.
 
     `kicked` has the white noises as they were, and `between` what they add between their events.
+    `slope_reads` has the inputs of the changing rates' slopes, which include those of the drift.
     """
 
     def __init__(
@@ -79,6 +80,7 @@ class EventCompiler:
         self._amounts: dict[str, list[float]] = {name: [] for name in equations.variables}
         self.sources: list[Source] = []
         self.timers: list[Timer] = []
+        self.slope_reads: set[str] = set()
         self._add_timers([*self._of_noises(), *self._of_resettings()])
         self.lattices = tuple(
             0.0 if name in self.drifting else lattice_of(amounts)
@@ -170,6 +172,8 @@ class EventCompiler:
             return
         smooth = {name for name in equations.colored if not self.motions[name].events}
         part = self._rate_and_slope if is_changing else self._rates
+        if is_changing and equations.links and (graph := self.routines.graph_of(part, drafts)):
+            self.slope_reads |= inputs_of(graph)
         timer = Timer(
             "changing" if is_changing else "steady",
             len(drafts),

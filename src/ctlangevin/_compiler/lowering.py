@@ -114,7 +114,9 @@ class Lowering:
                 ),
                 lattices=events.lattices,
                 is_still=not (events.drifting or equations.resets or equations.units),
-                events_read_links=bool(self.event_reads & equations.links.keys()),
+                events_read_links=bool(
+                    (self.event_reads | events.slope_reads) & {*equations.links}
+                ),
             )
         program = program._replace(
             lowered=equations,

@@ -1,6 +1,6 @@
 """Turning the parts of a system into routines that share their registers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -9,7 +9,7 @@ import numpy as np
 from .._graph.graph import Graph, GraphBuilder
 from .._graph.symbols.symbol import node_of, symbols
 from .._model.equations import Equations
-from .._tracing.functions import Traced
+from .._tracing.functions import Function, Traced
 from .._types import Array
 from .assembler import Assembler
 from .noise_steps import gaussian_whites
@@ -21,9 +21,14 @@ _Record = TypeVar("_Record", Barrier, End, Source, Timer, Watched)
 
 
 class Routines:
-    """Makes routines that share their registers. Each is placed only once all have been added."""
+    """Makes routines that share their registers. Each is placed only once all have been added.
 
-    def __init__(self, equations: Equations, of_events: tuple[str, ...] = ()) -> None:
+    The `equations` have lost the white noises that jump, so `event_rates` has the rates of those.
+    """
+
+    def __init__(
+        self, equations: Equations, of_events: tuple[str, ...], event_rates: Iterable[Function]
+    ) -> None:
         gates = [gate_of(name) for name in equations.resets]
         lanes = (
             *equations.observables,
@@ -38,10 +43,8 @@ class Routines:
         self.latest: tuple[Graph, list[Terms]] | None = None
         self._constants = {k: v for k, v in equations.drives.items() if isinstance(v, float)}
         self._silent = dict.fromkeys(equations.white.keys() - {*lanes}, 0.0)
-        self.calls_back = any(
-            role != "drive" and not isinstance(function, Traced)
-            for role, _, function, _ in equations.functions()
-        )
+        functions = [found.function for found in equations.functions() if found.role != "drive"]
+        self.calls_back = not all(isinstance(f, Traced) for f in (*functions, *event_rates))
         if self.calls_back:
             self.assembler.drives += self.assembler.drive_builder.arguments
 

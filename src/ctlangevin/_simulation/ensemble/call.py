@@ -204,7 +204,11 @@ class _Statistics(Estimator[Ensemble]):
     example_target = "lambda run: run.at(5).mean"
 
     def is_exact(self, equations: Equations) -> bool:
-        return only_jumps_matter(equations)
+        # A pooled sample at the time of a reset stands for the time before it too.
+        start = self.request.t_end / 2 if self.burn_in is None else self.burn_in
+        times = (t for limit in equations.limits.values() for t in limit.reset_at or ())
+        is_cut = any(start < t <= self.request.t_end for t in times)
+        return only_jumps_matter(equations) and not is_cut
 
     def grid_needs(self, t_end: float, longest: float, guess: FirstGuess) -> GridNeeds:
         start = t_end / 2 if self.burn_in is None else self.burn_in

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._compiler.events import changed_by
 from ..._engine.job import Trials
 from ..._model.equations import Equations
 from ..._model.poles import sign_changes
@@ -39,7 +40,7 @@ def natural_ends(
         # The errors of a preview's coarse steps add up in it, and may give it one sign.
         return -math.inf, math.inf
     function = equations.rates if name in equations.variables else equations.measures.get(name)
-    if equations.units or not isinstance(function, Traced):
+    if equations.units or not isinstance(function, Traced) or _is_thrown(equations, name):
         # These cannot be tried cheaply. The usual end is that they keep their sign.
         return _signs_kept(samples[name])
     values = _probes(equations, samples, trials.clock.t_end)
@@ -57,6 +58,18 @@ def natural_ends(
         starts = [trials.starts[name], *(trials.drawn[name][2:] if name in trials.drawn else ())]
         low, high = min(bulk[0], *map(np.min, starts)), max(bulk[1], *map(np.max, starts))
         return _end(rates, low, bulk[0] - margin, -1), _end(rates, high, bulk[1] + margin, 1)
+
+
+def _is_thrown(equations: Equations, name: str) -> bool:
+    """Tell whether a reset gives a variable values that vary, which its rate says nothing of."""
+    if name not in equations.variables:
+        return False
+    place = equations.variables.index(name)
+    return any(
+        not isinstance(reset, Traced) or reset.graph.constant(reset.graph.outputs[place]) is None
+        for _, _, reset, _ in equations.functions("reset")
+        if name in changed_by(reset, equations.variables)
+    )
 
 
 def _signs_kept(samples: Array) -> tuple[float, float]:
