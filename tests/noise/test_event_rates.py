@@ -293,3 +293,22 @@ def test_a_rate_that_drifts_with_a_coupling_sees_no_other_trial():
     whole = paths(network, 2, dt=0.1, trials=200, x0=1, threads=1)
     with ThreadPoolExecutor(1) as pool:
         assert_identical(paths(network, 2, dt=0.1, trials=200, x0=1, executor=pool), whole)
+
+
+@pytest.mark.parametrize("noise", [ct.Shot(2, 0.3), ct.Shared(ct.Shot(2, 0.3)), ct.Levy(1.5, 0.1)])
+def test_a_kick_that_moves_a_coupling_in_its_factor_is_named(noise):
+    with pytest.warns(ct.AccuracyWarning, match="a kick of s changes a coupling"):
+        ct.Network(lambda x, s: s * x.mean(), 3, s=noise)
+
+
+@pytest.mark.parametrize(
+    ("rhs", "calculus", "growth"),
+    [
+        (lambda x, s: s * x.mean(), "ito", 0.6),
+        (lambda x, s: s * np.roll(x, 1), "marcus", 0.6),
+        (lambda x, y, s: (s * x * (1 + y.mean()), 0), "marcus", 2 * math.expm1(0.3)),
+    ],
+)
+def test_a_coupling_that_a_kick_leaves_alone_may_be_in_its_factor(rhs, calculus, growth):
+    network = ct.Network(rhs, 3, s=ct.Shot(2, 0.3, calculus=calculus))
+    assert_within(last_mean(network, 1, x0=1, record="x"), math.exp(growth))

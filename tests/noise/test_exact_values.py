@@ -147,23 +147,16 @@ def rare(system):
         double_well(ct.Telegraph((-0.2, 0.2), 1), 0.15),
         double_well(ct.Shot(1, 0.1, centered=True), 0.15),
         double_well(ct.Levy(1.8, 1e-5), 0.2),
+        double_well(ct.Levy(1.5, 1e-5), 0.17),
+        double_well(ct.Shot(1e-7, 2), 0.17),
     ],
-    ids=["telegraph", "shot", "negligible Levy"],
+    ids=["telegraph", "shot", "negligible Levy", "one jump of Levy", "one kick"],
 )
 def test_rare_escapes(system):
     assert_within(rare(system).mean, ct.mean_passage_time(system, 0.5, x0=-1).value)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("system", "words"),
-    [
-        (double_well(ct.Levy(1.5, 1e-5), 0.17), "one large jump of Levy"),
-        (double_well(ct.Shot(1e-7, 2), 0.17), "one large jump of Shot"),
-        (double_well(ct.Fractional(0.85, 0.25)), "remembers its past"),
-    ],
-    ids=["Levy", "shot", "fractional"],
-)
-def test_what_splitting_cannot_see_is_named(system, words):
-    with pytest.warns(ct.AccuracyWarning, match=words):
-        assert rare(system).mean.error == math.inf
+def test_a_memory_that_splitting_cannot_see_is_named():
+    with pytest.warns(ct.AccuracyWarning, match="remembers its past"):
+        assert rare(double_well(ct.Fractional(0.85, 0.25))).mean.error == math.inf

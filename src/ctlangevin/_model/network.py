@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from .. import _checks as checks
+from .._errors import warn
+from .._graph.derivatives import differentiate
+from .._graph.graph import inputs_of
 from .._limits import MAX_UNITS, require_memory
 from .._noise.interface import Noise
 from .._tracing.functions import Traced
@@ -26,6 +29,8 @@ from .walls import check_walls
 
 # What the kernel keeps for each unit, and for each of its arguments.
 _BYTES_PER_UNIT, _BYTES_PER_ARGUMENT = 150, 60
+# The first, a middle one and the last stand for all.
+_KICKED_UNITS = 3
 
 
 @dataclass(frozen=True)
@@ -103,6 +108,7 @@ class Network(System):
         vars(self)["_equations"] = equations
         _check_white_noises(equations)
         require_allowed_factors(equations)
+        _check_kicks(equations)
         _check_periods(equations)
         check_walls(equations)
 
@@ -181,6 +187,48 @@ def _check_white_noises(equations: Equations) -> None:
                     f"the white noise {name} of one unit reaches other units, which cannot be "
                     "combined with walls, thresholds or Ito's calculus; use a colored noise there"
                 )
+
+
+def _check_kicks(equations: Equations) -> None:
+    """Warn of a kick in Marcus's sense that moves a coupling in its own factor."""
+    assert isinstance(equations.rates, Traced)
+    for name, white in equations.white.items():
+        if white._traits.is_continuous or white._is_ito:
+            continue
+        if not inputs_of(differentiate(equations.rates.graph, name)) & equations.links.keys():
+            continue
+        state, units = probe_of(equations, 1), np.arange(equations.units)
+        state |= {key: 0 * state[key] for key in equations.white}
+        some = np.linspace(0, units[-1], _KICKED_UNITS).astype(int)
+        kicks = [units >= 0] if name in equations.shared else [units == unit for unit in some]
+        with np.errstate(all="ignore"):
+            is_missed = any(_moves_its_coupling(equations, state, name, kick) for kick in kicks)
+        if is_missed:
+            warn(
+                f"a kick of {name} changes a coupling in its own factor, but the coupling keeps "
+                "its value from before the kick, so the chain rule does not hold for it. Pass "
+                'calculus="ito" if the factor from before is meant, or use pulses of a short tau'
+            )
+
+
+def _moves_its_coupling(
+    equations: Equations, state: dict[str, Array], name: str, is_kicked: Any
+) -> bool:
+    """Tell whether the factor in these units, part of the way through a kick, needs new links."""
+    assert isinstance(equations.rates, Traced)
+    graph, size = equations.rates.graph, equations.units
+
+    def factors(own: dict[str, Array], linked: dict[str, Array]) -> Array:
+        noises = ({name: state[name] + value} for value in (0, 1))
+        silent, loud = (
+            by_name(graph, with_links(equations.links, size, linked | noise) | own | noise)
+            for noise in noises
+        )
+        return np.array([is_kicked * (b - a) for a, b in zip(silent, loud, strict=True)])
+
+    pairs = zip(equations.variables, factors(state, state), strict=True)
+    moved = state | {key: state[key] + 0.1 * factor for key, factor in pairs}
+    return _differ(factors(moved, moved), factors(moved, state), _rates_at(equations, moved))
 
 
 def _check_periods(equations: Equations) -> None:
