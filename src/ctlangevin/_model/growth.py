@@ -9,7 +9,7 @@ from .._types import Array
 
 FAR, FARTHER = 1e12, 1e16
 # Several values at each distance, since a function may oscillate.
-_FAR_POINTS = np.outer([FAR, FARTHER], np.linspace(1, 2, 64))
+FAR_POINTS = np.outer([FAR, FARTHER], np.linspace(1, 2, 64))
 
 
 def growth_exponent(curve: Callable[[Array], Array], sides: tuple[int, ...] = (-1, 1)) -> float:
@@ -19,10 +19,14 @@ def growth_exponent(curve: Callable[[Array], Array], sides: tuple[int, ...] = (-
     """
     try:
         with np.errstate(all="ignore"):
-            sizes = np.abs(curve(np.multiply.outer(sides, _FAR_POINTS))).max(axis=2)
+            return min(map(exponent_of, curve(np.multiply.outer(sides, FAR_POINTS))))
     except (ValueError, ArithmeticError):
         return math.inf
-    return min(exponent_between(near, beyond) for near, beyond in sizes.tolist())
+
+
+def exponent_of(values: Array) -> float:
+    """Return the power of a curve that has these values at the `FAR_POINTS` of one side."""
+    return exponent_between(*np.abs(values).max(axis=1).tolist())
 
 
 def exponent_between(near: float, beyond: float) -> float:

@@ -15,7 +15,9 @@ from .job import REPLICAS_IN_BLOCK, Plan, Splitter
 from .pilot import Pilot
 from .replicas import PARTS, Replicas
 
-_FEWEST_REPLICAS = 12
+_FEWEST_REPLICAS, _FEWEST_TO_COMPARE = 12, 8
+# Resampling a walker takes as long as this many of its steps, in the rows of benchmarks/rare.py.
+_STEPS_IN_RESAMPLING = 40
 # The finest step is the coarsest over this.
 _MOST_FACTOR = 256
 # How often the walkers are made more, or the run longer, before a warning is left to do.
@@ -68,14 +70,15 @@ class _Splitting(Problem[Measured]):
     fewest_trials = _FEWEST_REPLICAS
 
     def __init__(self, pilot: Pilot, coarsest: Plan, attempt: int, tolerance: float) -> None:
-        self.pilot, self.coarsest, self.attempt, self.tolerance = (
-            pilot,
-            coarsest,
-            attempt,
-            tolerance,
-        )
+        self.pilot, self.coarsest = pilot, coarsest
+        self.attempt, self.tolerance = attempt, tolerance
         self.is_exact, self.runs = pilot.is_given, dict[int, Replicas]()
         self._share = 1.0
+        # Times are read in units of the first that was found, since their squares may overflow.
+        self._log_unit = math.nan
+
+    def first_share(self, trials: int) -> int:
+        return _FEWEST_REPLICAS if self.is_exact else _FEWEST_TO_COMPARE
 
     def most_factor(self, trials: int) -> int:
         return _MOST_FACTOR
@@ -84,7 +87,8 @@ class _Splitting(Problem[Measured]):
         wanted = dict(sorted([*shares, final] if final else shares))
         added = {factor: n - len(self.runs.get(factor, ())) for factor, n in wanted.items()}
         steps = self.coarsest.walkers * self.coarsest.clock.steps
-        return steps * sum(factor * max(count, 0) for factor, count in added.items())
+        resampling = _STEPS_IN_RESAMPLING / self.coarsest.every
+        return steps * sum((factor + resampling) * max(n, 0) for factor, n in added.items())
 
     def expect(self, share: float, final: Run) -> None:
         self._share = share
@@ -111,16 +115,14 @@ class _Splitting(Problem[Measured]):
         # A start on the level takes no time, at any step.
         if is_unsound or self.pilot.doubt or found.log_time == -math.inf:
             raise _UnsoundError
-        vars(self).setdefault("_log_unit", found.log_time)
+        if math.isnan(self._log_unit):
+            self._log_unit = found.log_time
         return Measured(found)
-
-    _log_unit: float
 
     def deciding(self, result: Measured) -> Sequence[str]:
         return ["mean time"]
 
     def reading(self, result: Measured, name: str) -> Reading:
-        # In units of the first time that was found, since its square may overflow.
         time = np.exp(result.finest.log_time - self._log_unit)
         return Reading(time, time * math.hypot(result.finest.error, result.bias))
 

@@ -27,6 +27,8 @@ _AIM = 0.96
 _RESOLVED = 3.0
 # Until then the trials grow by this factor, while they take under about a second.
 _PROBE_GROWTH, _MOST_PROBE_WORK = 8, 2e9
+# Fewer trials than this foresee the number that is needed to worse than a fifth.
+_FEW = 50
 # An error that this many times the foreseen trials leave too large does not fall with them.
 _MOST_EXTENSION = 16
 
@@ -56,7 +58,9 @@ class Sampling:
         self.trials = min(fewest, self.cap) if self.tolerance else self.cap
         self.bias_share, self.shortfall = _BIAS_SHARE, ""
         self._has_warned = False
-        self._target, self._first = (np.ones(1), np.zeros(1), fewest), self.trials
+        # The target's values and errors, and the trials that they come from.
+        self._target = np.ones(1), np.zeros(1), fewest
+        self._foreseen = self.trials
 
     def allowed(self, trend: Trend) -> Array:
         """Return the bias that each value may have."""
@@ -96,12 +100,13 @@ class Sampling:
 
         It says so now if they show that the tolerance is out of reach.
         """
+        assert self.tolerance
         values, errors, trials = self._target
         more = _PROBE_GROWTH * trials
         if not self._is_resolved:
             if more <= self.cap and (more <= DEFAULT_TRIALS or work(more) <= _MOST_PROBE_WORK):
                 return more
-            if self.cap > more or self.tolerance < 1 / _RESOLVED * math.sqrt(trials / self.cap):  # type: ignore[operator]
+            if self.cap > more or self.tolerance < 1 / _RESOLVED * math.sqrt(trials / self.cap):
                 at = int(np.argmin(np.abs(values) > _RESOLVED * errors))
                 self.cap = self.trials = min(self.cap, DEFAULT_TRIALS)
                 self._give_up(
@@ -120,18 +125,25 @@ class Sampling:
         is_unlike = wanted > 1.5 * trials
         return min(wanted, _PROBE_GROWTH**2 * trials) if is_unlike else 0
 
+    def trials_beside(self, bias: Array) -> int:
+        """Return the trials that a run with this bias is foreseen to take."""
+        values, errors, trials = self._target
+        if not (self.tolerance and self._is_resolved) or self._has_warned:
+            return self.trials
+        return self._within_limits(self._needed(np.abs(values) + errors / 2, errors, bias, trials))
+
     def first_trials(self, bias: Array | None) -> int:
         """Return the trials to begin a final run with, at a step with this bias."""
-        values, errors, trials = self._target
-        if self.tolerance and self._is_resolved and not self._has_warned:
-            # Too few cost little, since more can be added. Too many cannot be taken back.
-            # A larger one is chance, which the run itself will show.
-            most = self.bias_share * self.tolerance * np.abs(values)
-            bias = 0 * most if bias is None else np.minimum(bias, most)
-            needed = self._needed(np.abs(values) + errors / 2, errors, bias, trials)
-            self.trials = self._within_limits(needed)
-        self._first = self.trials
-        return self.trials
+        values, _, trials = self._target
+        if not (self.tolerance and self._is_resolved) or self._has_warned:
+            self._foreseen = self.trials
+            return self.trials
+        # A larger bias is chance, which the run itself will show.
+        most = self.bias_share * self.tolerance * np.abs(values)
+        self.trials = self.trials_beside(0 * most if bias is None else np.minimum(bias, most))
+        self._foreseen = self.trials
+        # Too few cost little, since more can be added. Too many cannot be taken back.
+        return self._within_limits(self.trials / 2) if trials < _FEW else self.trials
 
     def tighten(self, values: Array, errors: Array, bias: Array, own: Array | None) -> bool:
         """Tell whether the `bias` in a result's errors leaves no room for sampling.
@@ -154,7 +166,7 @@ class Sampling:
         if (totals <= self.tolerance * np.abs(values)).all() or self._has_warned:
             return 0
         needed = max(self._needed(values, errors, bias, trials), 1.05 * trials + 1)
-        most = min(self.cap, _MOST_EXTENSION * self._first)
+        most = min(self.cap, _MOST_EXTENSION * self._foreseen)
         if trials < most and math.isfinite(needed):
             self.trials = self._within_limits(min(needed, most, 3 * trials))
             return self.trials

@@ -262,12 +262,12 @@ class Trend:
                         information = information + block.products(self._last, orders)[0]
             return _finite(self._gain(factor) / np.sqrt(information))
 
-    def allowance(self, factor: int) -> Array:
-        """Return the bias that an error must hold.
+    def allowance(self, factor: int, added: Sequence[Run] = ()) -> Array:
+        """Return the bias that an error must hold, as it would be after some more runs.
 
         With half the square of its doubt, two errors cover nine in ten even where that rules them.
         """
-        return np.hypot(self.bias(factor), self.doubt(factor) / 2**0.5)
+        return np.hypot(self.bias(factor), self.doubt(factor, added) / 2**0.5)
 
     def any_of(self, is_so: NDArray[np.bool_]) -> NDArray[np.bool_]:
         """Return for each statistic whether something holds for any of its judged values."""

@@ -195,14 +195,21 @@ class _Driver(Generic[Result]):
             def is_sure(factor: int, added: list[Run] = added) -> bool:
                 return sampling.is_sure(trend, factor, [*added, Run(factor, trials)])
 
+            def total_work(factor: int, added: list[Run] = added) -> float:
+                bias = trend.allowance(factor, [*added, Run(factor, trials)])
+                return work(added, Run(factor, sampling.trials_beside(bias)))
+
             # A finer step always lessens the doubt, so the reach does not bind here.
-            factor = _least(low, min(_REACH**2 * high, self._most), is_sure) or 0
-            plans.append((work(added, Run(factor, trials)) if factor else math.inf, factor, added))
-        _, factor, added = min(reversed(plans), key=lambda plan: plan[0])
+            finest = min(_REACH**2 * high, self._most)
+            if factor := _least(low, finest, is_sure):
+                # Under a tolerance, a still finer step may save more trials than it costs.
+                finer = _spaced(factor, finest) if sampling.tolerance else [factor]
+                plans += [(total_work(factor), factor, added) for factor in finer]
+        _, factor, added = min(reversed(plans), key=lambda plan: plan[0], default=(0, high, added))
         for run in added:
             if self.evidence.independent.get(run.factor, (Run(0, 0),))[0].trials < run.trials / 2:
-                self._run_apart(run, factor or high)
-        return factor or high
+                self._run_apart(run, factor)
+        return factor
 
     def _finish(self, factor: int) -> Result | None:
         """Run all the trials. Return the result, unless it shows that its step will not do."""
@@ -274,6 +281,12 @@ class _Driver(Generic[Result]):
             return dict(zip(names, map(Bias, *parts), strict=True))
 
         return biases
+
+
+def _spaced(low: int, high: int) -> list[int]:
+    """Return factors from `low` to `high`, each about half as large again as the one before."""
+    count = 1 + math.ceil(math.log(high / low, 1.5))
+    return sorted({round(factor) for factor in np.geomspace(low, high, count).tolist()})
 
 
 def _least(low: int, high: int, will_do: Callable[[int], bool]) -> int | None:

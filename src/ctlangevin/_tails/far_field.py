@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._model.equations import Equations
-from .._model.growth import FAR, FARTHER, exponent_between, growth_exponent
+from .._model.growth import FAR, FAR_POINTS, FARTHER, exponent_between, exponent_of
 from .._noise.interface import Noise
 from .._types import Array
 from .probes import heavy_signs, mean_rates
@@ -52,9 +52,6 @@ class FarField:
             given = {} if value is None else {key: value}
             return np.asarray(mean_rates(equations, others | {name: x} | given)[at])
 
-        def push(x: Array, value: Array) -> Array:
-            return np.asarray(np.nan_to_num(rate(x, value) - rate(x, np.zeros(())), posinf=1e300))
-
         def force(x: Array) -> Array:
             if response == 1 or noise._is_white:
                 return rate(x)
@@ -62,24 +59,31 @@ class FarField:
 
         def factors(x: Array) -> Array:
             # By sign, under a noise that no force drowns.
-            size = np.nan_to_num(np.abs(rate(x, np.zeros(()))), posinf=1e300)[..., None] + 1
-            size = np.minimum(1e6 * size, 1e300)
-            return np.asarray(push(x[..., None], signs * size ** (1 / response)) / size)
+            unpushed = rate(x, np.zeros(()))[..., None]
+            size = np.minimum(1e6 * (np.nan_to_num(np.abs(unpushed), posinf=1e300) + 1), 1e300)
+            pushed = rate(x[..., None], signs * size ** (1 / response))
+            return np.asarray(np.nan_to_num(pushed - unpushed, posinf=1e300) / size)
 
-        near, far = np.clip(_NEAR, *equations.reach(name)), side * FAR * np.linspace(1, 2, 64)
+        near, far = np.clip(_NEAR, *equations.reach(name)), side * FAR_POINTS
         with np.errstate(all="ignore"):
             response = 1.0
             if not noise._is_white:
-                sizes = noise._traits.scale * np.multiply.outer([FAR, FARTHER], signs)
-                pushes = np.abs(push(near[:, None, None], sizes)).max(axis=(0, 2))
-                response = min(exponent_between(*pushes.tolist()), _STEEPEST_RESPONSE)
-            is_ito = noise._is_white and getattr(noise, "_is_ito", False)
-            # A jump in Ito's sense takes its factor at a usual state, and may overshoot zero.
-            if response <= 0 or not (side * factors(np.append(far, near[: 6 * is_ito])) > 0).any():
+                sizes = noise._traits.scale * np.multiply.outer([0, FAR, FARTHER], signs)
+                rates = rate(near[:, None, None], sizes)
+                pushes = np.nan_to_num(np.abs(rates[:, 1:] - rates[:, :1]), posinf=1e300)
+                response = exponent_between(*pushes.max(axis=(0, 2)).tolist())
+                response = min(response, _STEEPEST_RESPONSE)
+            if response <= 0:
                 return None
-            r = 0.0 if is_ito else growth_exponent(lambda x: np.abs(factors(x)).max(-1), (side,))
-            p, drift = growth_exponent(force, (side,)), force(far)
-            time = abs(float(far[0] / drift[0])) if p == 1 else math.nan
+            is_ito, far_factors = noise._is_white and getattr(noise, "_is_ito", False), factors(far)
+            # A jump in Ito's sense takes its factor at a usual state, and may overshoot zero.
+            is_thrown = (side * far_factors[0] > 0).any()
+            if not (is_thrown or (is_ito and (side * factors(near) > 0).any())):
+                return None
+            r = 0.0 if is_ito else exponent_of(np.abs(far_factors).max(-1))
+            forces = force(far)
+            p, drift = exponent_of(forces), forces[0]
+            time = abs(float(far[0, 0] / drift[0])) if p == 1 else math.nan
         if noise._is_white and r > 1:
             return None  # The flow along the factor stops at a zero, or else the trial is lost.
         is_reset = name in equations.resettings and bool(equations.resettings[name].rate)

@@ -22,13 +22,13 @@ _EXTREMES = np.array([[1e-12, 1e-12, 1 - 1e-12, 1 - 1e-12], [1e-12, 1 - 1e-12] *
 
 def rates_at(equations: Equations, values: Mapping[str, Array]) -> Array:
     """Return the rates, with all that is not given at zero, and NaN if they are not defined."""
-    shape = np.broadcast_shapes(*(value.shape for value in values.values()))
+    ones = np.ones(np.broadcast_shapes(*(value.shape for value in values.values())))
     named = {**values, **{key: values[lag.name] for key, lag in equations.delays.items()}}
-    arguments = [np.broadcast_to(named.get(name, 0.0), shape) for name in equations.inputs]
+    arguments = [named.get(name, 0.0) * ones for name in equations.inputs]
     try:
         return np.array(equations.rates.evaluate(*arguments))
     except Exception:  # The user's function need not be defined so far out.
-        return np.full((len(equations.variables), *shape), np.nan)
+        return np.full((len(equations.variables), *ones.shape), np.nan)
 
 
 def mean_rates(equations: Equations, values: Mapping[str, Array]) -> Array:
