@@ -151,6 +151,7 @@ def test_a_levy_noise_with_no_variance():
     assert_near(found, k=1, alpha=1.5, scale=0.5)
 
 
+@pytest.mark.slow
 def test_an_oscillator_of_which_the_velocity_is_seen():
     def model(omega, gamma, psi):
         return ct.System(lambda x, v, xi: (v, xi - gamma * v - omega**2 * x), xi=ct.White(psi))
@@ -160,6 +161,7 @@ def test_an_oscillator_of_which_the_velocity_is_seen():
     assert_near(found, omega=3, gamma=1, psi=0.7)
 
 
+@pytest.mark.slow
 def test_other_units_and_an_offset_give_the_same_fit(series, found):
     def model(k, psi, rest):
         return ct.Langevin(lambda x: -k * (x - rest), psi=psi)
@@ -171,6 +173,7 @@ def test_other_units_and_an_offset_give_the_same_fit(series, found):
     assert_near(scaled, 0.002, rest=3e-8)
 
 
+@pytest.mark.slow
 def test_gaps_tracks_and_measurement_noise():
     random = np.random.default_rng(4)
     tracks = [exact_relaxing(n, n) + random.normal(0, 0.1, n) for n in (1500, 900, 400, 50, 1)]
@@ -187,6 +190,7 @@ def test_tracks_far_shorter_than_the_correlation_time():
     assert_near(fitted(relaxing, tracks, START), k=0.5, psi=0.5)
 
 
+@pytest.mark.slow
 def test_an_instrument_that_averages_is_rejected_until_it_is_described():
     def average(x):
         return x.reshape(-1, 5).mean(axis=1)
@@ -197,6 +201,7 @@ def test_an_instrument_that_averages_is_rejected_until_it_is_described():
     assert_near(fitted(relaxing, readings, START, observe=average), k=1, psi=0.5)
 
 
+@pytest.mark.slow
 def test_whole_counts_with_a_gain_and_an_offset_to_fit(series):
     def counts(x, gain, offset):
         return np.round(gain * x + offset)
@@ -229,6 +234,7 @@ def test_an_angle_may_be_folded_or_not():
         assert_near(fitted(model, data, {"f": 0.5, "h": 2, "psi": 2}), f=1, h=1.2, psi=1)
 
 
+@pytest.mark.slow
 def test_a_measured_drive_is_met_at_the_times_of_the_data(series):
     t = INTERVAL * np.arange(len(series))
     drive = ct.Sampled(t, np.sin(t / 2))
@@ -241,6 +247,7 @@ def test_a_measured_drive_is_met_at_the_times_of_the_data(series):
     assert_near(found, 0.15, k=1, gain=0.8, psi=0.5)
 
 
+@pytest.mark.slow
 def test_tracks_that_relax_from_their_start_need_no_warm_up():
     decay = np.exp(-INTERVAL * np.arange(30))
     tracks = [exact_relaxing(30, seed) for seed in range(40)]
@@ -297,6 +304,7 @@ def test_a_parameter_at_zero_sends_the_search_to_no_absurd_values(series):
     assert max(tried) < 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "message"),
     [
@@ -321,17 +329,20 @@ def test_a_rate_and_a_correlation_time_that_can_swap():
     assert_near(fitted(colored, data, start, bounds={"k": (0, 2.5)}), k=1, tau=1 / 6, variance=1)
 
 
+@pytest.mark.slow
 def test_tails_too_heavy_for_the_errors():
     _, paths = ct.ModelA0(q=1.9, tau=0.5, phi=0.5).sample(50, trials=8, dt=0.01, seed=1)
     warning_of("tails are too heavy", ct.ModelA0, paths[:, ::10], {"q": 1.5, "tau": 1, "phi": 1})
 
 
+@pytest.mark.slow
 def test_a_fit_that_has_not_converged(series, monkeypatch):
     monkeypatch.setattr("ctlangevin._fit.search._LONGEST_MOVE", 0.05)
     monkeypatch.setattr("ctlangevin._fit.search._MOST_ITERATIONS", 1)
     warning_of("has not converged", relaxing, series, {"k": 2, "psi": 2})
 
 
+@pytest.mark.slow
 def test_the_step_is_measured_and_then_held(monkeypatch):
     used, paths = [], Process.paths
 
@@ -355,6 +366,7 @@ def test_the_step_is_measured_and_then_held(monkeypatch):
     assert coarse.p_value < 1e-4 or abs(coarse["tau"].value - 0.25) > 4 * found["tau"].error
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_a_fit_on_any_threads_with_a_bar(series, capsys):
     with warnings.catch_warnings(action="ignore"):
         first = ct.fit(relaxing, series, INTERVAL, START, threads=1)

@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ctlangevin as ct
+from ctlangevin._fit.features import misfits_of_pairs
 from ctlangevin._fit.flaws import flaws
 from ctlangevin._fit.spectrum import Periodogram
 from ctlangevin._fit.statistics import Statistics
@@ -111,6 +112,7 @@ def test_peaks_are_found_and_not_made_up():
     assert peak.variance == pytest.approx(ringing.var(), rel=0.4)
 
 
+@pytest.mark.slow
 @given(st.integers(100, 3000), st.floats(0, 0.2), st.sampled_from([0, 3.0, np.inf]))
 def test_the_blocks_add_up_to_the_statistics(samples, missing, period):
     series = np.array([relaxed(normals([samples, n], samples)) for n in range(2)])
@@ -151,6 +153,55 @@ def test_the_nile_gives_the_likelihoods_answer_whatever_the_seed():
         assert abs(found["mean"].value - exact.params[0]) < 0.6 * exact.bse[0]
         assert abs(np.exp(-found["k"].value) - exact.params[1]) < 0.6 * exact.bse[1]
         assert 0.7 < found["mean"].error / exact.bse[0] < 1.5
+
+
+@pytest.mark.slow
+def test_a_long_curved_valley_is_followed_to_its_end_whatever_the_seed():
+    def square_root(k, mean, psi):
+        return ct.System(
+            lambda x, w: k * (mean - x) + psi * np.sqrt(np.maximum(x, 0)) * w,
+            w=ct.White(1, calculus="ito"),
+        )
+
+    sm = pytest.importorskip("statsmodels.api")
+    rate, start = sm.datasets.macrodata.load_pandas().data["tbilrate"], {"k": 0.2, "mean": 5}
+    for seed in 4, 5, 6:
+        psi = fitted(square_root, rate, 0.25, start | {"psi": 0.5}, seed=seed)["psi"]
+        # The exact likelihood, of noncentral chi-squared steps, gives 0.667.
+        assert abs(psi.value - 0.667) < 0.5 * psi.error < 0.04
+
+
+@pytest.mark.slow
+def test_a_model_that_is_close_is_told_from_one_that_is_far_off():
+    def rejection(kicks):
+        found = fitted(relaxing, relaxed(kicks), 1, {"k": K, "psi": PSI})
+        assert found.p_value < 0.01
+        return found.warnings[0], found.misfit
+
+    # The largest 1% of Student's t, over its mean size, exceeds a Gaussian's by these shares.
+    feature = "the ratio of the largest 1% of the changes of x to typical ones"
+    for freedom, samples, excess, verdict in (14, 30_000, 0.14, "close"), (3, 3000, 1.2, "far off"):
+        message, misfit = rejection(np.random.default_rng(1).standard_t(freedom, samples))
+        assert f"it is {verdict}:" in message
+        assert misfit[feature] == pytest.approx(excess, rel=0.4)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_missed_correlation_counts_alike_with_either_sign(sign):
+    versions = np.random.default_rng(1).normal(size=(17, 1, 2, 1, 20_000))
+    versions[0, 0, 1] += sign * 0.75 * versions[0, 0, 0]
+    missed = next(misfits_of_pairs(["x", "y"], [np.inf] * 2, versions))
+    assert (missed.size, missed.severity) == pytest.approx((sign * 0.6, 0.6), abs=0.02)
+
+
+def test_a_drive_names_an_index_that_starts_late():
+    def driven(k, psi):
+        return ct.System(lambda x, t, xi: np.cos(t) - k * x + xi, xi=ct.White(psi))
+
+    pd = pytest.importorskip("pandas")
+    series = pd.Series(relaxed(normals(1)), 0.1 * np.arange(2000))
+    with pytest.raises(ct.AccuracyWarning, match="index starts at 50"):
+        ct.fit(driven, series.iloc[500:], start={"k": 1, "psi": 1})
 
 
 @pytest.mark.slow

@@ -165,3 +165,40 @@ def test_what_pandas_reads_from_a_file():
         read(pd.read_csv(io.StringIO(text + "30.0,-\n"), index_col=0), None)
     with pytest.raises(ValueError, match="check the separator"):
         read(pd.read_csv(io.StringIO(text.replace(",", ";")), index_col=0), None)
+
+
+def test_channels_in_a_dictionary_keep_their_times():
+    t, labels = np.arange(300) / 4, ("x", "v")
+    series = {"x": pd.Series(X, t)[KEPT], "v": pd.Series(V, t)}
+    np.testing.assert_equal(read(series, None, labels), [[GAPPED, V]])
+    arrays = {"time": t[KEPT], "x": X[KEPT], "v": V[KEPT]}
+    np.testing.assert_equal(read(arrays, None, labels), [[GAPPED, np.where(KEPT, V, np.nan)]])
+    assert read_data(arrays, None, labels).interval == 0.25
+
+
+@pytest.mark.parametrize("other", [MONTHS, pd.date_range("2020-01-01", periods=300, freq="h")])
+def test_dated_tracks_must_have_one_interval(other):
+    np.testing.assert_equal(read([pd.Series(X, other), pd.Series(V, other.as_unit("s"))]), [X, V])
+    with pytest.raises(ValueError, match="must have one interval"):
+        read([pd.Series(X, DAYS), pd.Series(V, other)])
+
+
+@pytest.mark.parametrize("index", [DAYS, pd.Index(np.arange(300), name="frame")])
+def test_a_short_track_may_skip_at_every_step(index):
+    tracks = read([pd.Series(X, index), pd.Series(V, index).iloc[[3, 5, 7]]])
+    np.testing.assert_equal(tracks, [X, [V[3], np.nan, V[5], np.nan, V[7]]])
+
+
+def test_times_beside_the_values_are_no_track():
+    t = np.round(np.arange(300) / 30, 3)
+    for data in (t, X), np.array([t, X, V]):
+        with pytest.raises(ValueError, match="track 0 of data rises at a constant rate"):
+            read(data)
+    runs = [np.arange(300.0), np.abs(np.arange(300.0) - 100)]
+    np.testing.assert_equal(read(runs), runs)
+
+
+def test_only_times_that_start_late_put_the_clock_in_doubt():
+    for index in np.arange(300) / 10, pd.RangeIndex(7, 307, name="frame"), DAYS:
+        assert not read_data(pd.Series(X, index), 0.1).clock_doubt
+    assert "starts at 2.5" in read_data(pd.Series(X, 2.5 + np.arange(300) / 10)).clock_doubt

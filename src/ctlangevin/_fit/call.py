@@ -119,7 +119,8 @@ def fit(
         interval, start = None, interval
     variables = list(variable) if isinstance(variable, tuple | list) else [variable]
     labels = _read_labels(variables)
-    guesses, (tracks, interval, doubts) = read_start(start), read_data(data, interval, labels)
+    guesses = read_start(start)
+    tracks, interval, doubts, clock_doubt = read_data(data, interval, labels)
     timing = Timing(
         interval,
         None if dt is None else checks.real("dt", dt, above=0),
@@ -141,6 +142,8 @@ def fit(
     with contextlib.closing(_Progress(progress)) as bar:
         experiment = Experiment(described, first, tracks, timing, seed, threads, bar.advance)
         channels, periods = list(described.process(first).names), experiment.recording.periods
+        if clock_doubt and described.process(first).depends_on_time:
+            doubts.append(clock_doubt)
         doubts += flaws(tracks, channels, periods, may_drift=experiment.recording.keeps_time)
         del tracks
         for message in doubts:
@@ -185,7 +188,7 @@ def fit(
         _curves=comparison.curves,
         _wanders=periods[0] < math.inf,
         _channels=tuple((name, p < math.inf) for name, p in zip(channels, periods, strict=True)),
-        _misfits=tuple(comparison.misfits),
+        _misfits=tuple(missed[:3] for missed in comparison.misfits),
         _robust_covariance=robust,
         _metadata=origin("fit", process.equations, **options)
         | {"seed": seed, "steps_tried": steps},

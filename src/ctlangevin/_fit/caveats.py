@@ -6,12 +6,11 @@ import numpy as np
 
 from .._types import Array
 from .estimator import Solution
-from .features import Missed, severity
+from .features import Missed
 from .model import Model
+from .valleys import LARGEST_ERROR
 
 REJECTED_BELOW = 0.01
-# An error of the coordinates that spans a factor of about 1.5 each way is beyond a linear estimate.
-_LARGEST_ERROR = 0.4
 _MOST_OUTLIERS = 0.05
 # A model that misses no feature by more than this is called close.
 _CLOSE = 0.25
@@ -56,9 +55,9 @@ def caveats(solution: Solution, model: Model, misfits: list[Missed]) -> Iterator
 
 def _rejection(p_value: float, misfits: list[Missed]) -> str:
     """Say how far off the model is, and what may help."""
-    found = "; ".join(sentence for _, _, sentence in misfits[:2])
+    found = "; ".join(missed.sentence for missed in misfits[:2])
     start = f"the data reject this model (p = {p_value:.1g})"
-    if not misfits or severity(misfits[0]) < _CLOSE:
+    if not misfits or misfits[0].severity < _CLOSE:
         found = f"at worst, {found}" if misfits else "no single feature stands out"
         return (
             f"{start}, though it is close: {found}. Use robust, whose errors allow for that. If "
@@ -76,12 +75,12 @@ def _rejection(p_value: float, misfits: list[Missed]) -> str:
 def _undetermined(covariance: Array) -> list[int]:
     """Return the parameters that take part in a direction along which the data say little."""
     errors = np.sqrt(np.diag(covariance))
-    if errors.max() < _LARGEST_ERROR:
+    if errors.max() < LARGEST_ERROR:
         return []
     worst = int(errors.argmax())
     correlations = np.abs(covariance[worst]) / (errors * errors[worst])
     follows = (correlations > 0.9) & (errors > errors[worst] / 10)
-    return np.flatnonzero((errors >= _LARGEST_ERROR) | follows).tolist()
+    return np.flatnonzero((errors >= LARGEST_ERROR) | follows).tolist()
 
 
 def _undetermined_message(names: list[str]) -> str:

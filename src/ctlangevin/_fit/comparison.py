@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from .experiment import Experiment
-from .features import misfits_of_channel, misfits_of_pairs, severity
+from .features import Missed, misfits_of_channel, misfits_of_pairs
 from .layout import excerpt, known, lagged_sums
 from .spectrum import Periodogram, band_edges, fast_length
 
@@ -20,11 +20,11 @@ _BANDS_IN_A_DECADE, _FEWEST_COSINES = 16, 4
 class Comparison(NamedTuple):
     """Four rows for each curve: its abscissa, the data, the model, and one copy's spread.
 
-    `misfits` has a name, a relative size and a sentence for each feature that the model misses.
+    `misfits` are the features that the model misses, the worst first.
     """
 
     curves: dict[str, Array]
-    misfits: list[tuple[str, float, str]]
+    misfits: list[Missed]
 
 
 def compare(experiment: Experiment, values: Array, names: list[str]) -> Comparison:
@@ -41,7 +41,7 @@ def compare(experiment: Experiment, values: Array, names: list[str]) -> Comparis
             curves[f"{key} {n}" if n else key] = np.array([maker.abscissas[key], *summary])
         misfits += misfits_of_channel(name, period, series, maker.frequencies, made["spectrum"])
     misfits += misfits_of_pairs(names, periods, versions)
-    return Comparison(curves, sorted(misfits, key=lambda misfit: -severity(misfit)))
+    return Comparison(curves, sorted(misfits, key=lambda misfit: -misfit.severity))
 
 
 def _copies(experiment: Experiment, values: Array) -> list[list[Array]]:

@@ -13,14 +13,22 @@ from .times import Times, is_calendar, names_time, read_times
 FEWEST_SAMPLES = 100
 # By how much an interval may differ from the index, as when 1/30 is written as 0.033.
 _SAME_INTERVAL = 0.015
+# A track with fewer rows may skip a sample at every step by chance.
+_FEWEST_ROWS = 8
+# By how much the steps of rounded times may differ, as those of 0.033 and 0.034 do.
+_EVEN = 0.2
 
 
 class Data(NamedTuple):
-    """Tracks shaped (channels, samples) with NaN in their gaps, and any doubts of their reading."""
+    """Tracks shaped (channels, samples) with NaN in their gaps, and any doubts of their reading.
+
+    The `clock_doubt` is one more, for a model that depends on time.
+    """
 
     tracks: list[Array]
     interval: float
     doubts: list[str]
+    clock_doubt: str
 
 
 class _Track(NamedTuple):
@@ -37,12 +45,13 @@ def read_data(data: object, interval: object = None, labels: Sequence[object] = 
             f"data must be a series of numbers or a list of them, got {checks.shown.repr(data)}"
         )
     found = [track for track in _tracks("data", data, labels) if not np.isnan(track.values).all()]
+    found = _on_one_grid(found)
     tracks = [track.values for track in found]
     for channel in range(len(labels)):
         name = "data" if len(labels) == 1 else f"column {channel} of data"
         _require_information(name, [track[channel] for track in tracks])
     doubts = [track.times.doubt for track in found if track.times and track.times.doubt]
-    return Data(tracks, _read_interval(interval, found), doubts[:1])
+    return Data(tracks, _read_interval(interval, found), doubts[:1], _clock_doubt(found))
 
 
 def _is_iterable(data: object) -> bool:
@@ -54,6 +63,10 @@ def _tracks(name: str, data: Any, labels: Sequence[object]) -> Iterator[_Track]:
         data = _from_xarray(name, data, labels)
     elif hasattr(data, "to_pandas"):
         data = data.to_pandas()
+    elif isinstance(data, Mapping) and len(labels) > 1 and _holds_times(data, labels):
+        import pandas as pd
+
+        data = pd.DataFrame(dict(data))
     if hasattr(data, "iloc"):
         yield from _from_pandas(name, data, labels)
     elif isinstance(data, Mapping) and len(labels) > 1:
@@ -61,6 +74,13 @@ def _tracks(name: str, data: Any, labels: Sequence[object]) -> Iterator[_Track]:
         yield _Track(name, np.stack([_numbers(name, column) for column in columns]), None)
     else:
         yield from _from_plain(name, data if hasattr(data, "ndim") else list(data), labels)
+
+
+def _holds_times(columns: Mapping[Any, Any], labels: Sequence[object]) -> bool:
+    return any(
+        hasattr(column, "iloc") or (names_time(key) and key not in labels and np.ndim(column))
+        for key, column in columns.items()
+    )
 
 
 def _from_plain(name: str, items: Any, labels: Sequence[object]) -> Iterator[_Track]:
@@ -238,8 +258,47 @@ def _is_number(item: Any) -> bool:
         return False
 
 
+def _slack(times: Times) -> float:
+    # Rounding of the stamps tells more on a short track.
+    return _SAME_INTERVAL + 0.6 / len(times.places)
+
+
+def _on_one_grid(tracks: list[_Track]) -> list[_Track]:
+    """Return the tracks with the step of the longest, or refuse one that has another."""
+    tracks = list(tracks)
+    for field, unit in ("spacing", ""), ("seconds", " s"):
+        timed = [(n, t.times) for n, t in enumerate(tracks) if t.times and getattr(t.times, field)]
+        timed.sort(key=lambda pair: -len(pair[1].places))
+        for n, times in timed[1:]:
+            name, values, _ = tracks[n]
+            step, usual = getattr(times, field), getattr(timed[0][1], field)
+            stride = max(round(step / usual), 1) if len(times.places) < _FEWEST_ROWS else 1
+            if not math.isclose(step, stride * usual, rel_tol=_slack(times)):
+                raise ValueError(
+                    f"the index of {name} has steps of {step:.6g}{unit}, but that of "
+                    f"{tracks[timed[0][0]].name} has steps of {usual:.6g}{unit}; all tracks must "
+                    "have one interval, with NaN in their gaps"
+                )
+            if stride > 1:
+                spread = np.full((len(values), (values.shape[1] - 1) * stride + 1), np.nan)
+                spread[:, ::stride] = values
+                tracks[n] = _Track(name, spread, times)
+    return tracks
+
+
+def _clock_doubt(tracks: list[_Track]) -> str:
+    for name, _, times in tracks:
+        if times and times.spacing and abs(times.first) > times.spacing / 2:
+            return (
+                f"the model depends on time, and meets the first row of {name} at t = 0, but the "
+                f"index starts at {times.first:g}. Write the model in the time since that row, and "
+                "shift the index to start at 0; or add rows of NaN back to the model's t = 0."
+            )
+    return ""
+
+
 def _read_interval(given: object, tracks: list[_Track]) -> float:
-    """Return the interval, from the user or from the indices, which must all agree."""
+    """Return the interval, from the user or from the longest index, which must agree."""
     timed = [(t.name, t.times) for t in tracks if t.times and t.times.spacing]
     timed.sort(key=lambda pair: -len(pair[1].places))
     if given is None and not timed:
@@ -249,21 +308,13 @@ def _read_interval(given: object, tracks: list[_Track]) -> float:
         )
     usual = (timed[0][1].spacing or 0.0) if timed else 0.0
     interval = usual if given is None else checks.real("interval", given, above=0)
-    for name, times in timed:
-        spacing = times.spacing or 0.0
-        # Rounding of the stamps tells more on a short track.
-        slack = _SAME_INTERVAL + 0.6 / len(times.places)
-        if not math.isclose(spacing, usual, rel_tol=slack):
-            raise ValueError(
-                f"the index of {name} has steps of {spacing:.6g}, but that of {timed[0][0]} has "
-                f"steps of {usual:.6g}; all tracks must have one interval, with NaN in their gaps"
-            )
+    for name, times in timed[:1]:
         units = (1, 1e3, 1e6, 1e9) if times.is_whole else (1,)
-        agrees = any(math.isclose(spacing, unit * interval, rel_tol=slack) for unit in units)
-        if not (agrees or times.is_count or times is not timed[0][1]):
+        agrees = any(math.isclose(usual, unit * interval, rel_tol=_slack(times)) for unit in units)
+        if not (agrees or times.is_count):
             raise ValueError(
                 f"interval={interval:g} contradicts the index of {name}, which has steps of "
-                f"{spacing:.6g}. Leave interval out; or, if the index is in another unit, rescale "
+                f"{usual:.6g}. Leave interval out; or, if the index is in another unit, rescale "
                 "it or pass data.to_numpy()."
             )
     return interval
@@ -291,3 +342,19 @@ def _require_information(name: str, tracks: list[Array]) -> None:
     low, high = np.fmin.reduce(increments), np.fmax.reduce(increments)
     if high - low <= 1e-8 * abs(high):
         raise ValueError(f"{name} changes at a constant rate; is it the column of times?")
+    # Times that are passed beside the values, as in (t, x), would be taken for one more track.
+    lines = [n for n, track in enumerate(tracks) if _rises_evenly(track)]
+    if len(lines) == 1 < len(tracks) and len({*map(len, tracks)}) == 1:
+        others = np.abs(np.diff(np.delete(tracks, lines[0], axis=0)[:, : 2**12]))
+        # A particle that runs and tumbles may keep its rate for a whole track, but others share it.
+        rate = np.diff(tracks[lines[0]]).mean()
+        if np.mean(np.abs(others / rate - 1) < _EVEN) < 0.5:
+            raise ValueError(
+                f"track {lines[0]} of {name} rises at a constant rate, unlike the others; if it "
+                "holds the times, leave it out, or pass pandas.Series(values, index=times)"
+            )
+
+
+def _rises_evenly(track: Array) -> bool:
+    steps = np.diff(track[: 2**12])
+    return len(track) >= FEWEST_SAMPLES / 2 and bool(np.ptp(steps) < _EVEN * steps.mean())

@@ -18,6 +18,7 @@ from .valleys import (
     exchanged_valleys,
     find_valleys,
     is_about_as_deep,
+    lowest_on_the_floor,
     separation,
 )
 from .weighting import MOST_SEARCHED, Weighting, covariance_at, weigh, weights_follow
@@ -92,7 +93,7 @@ def _solve_from(
     experiment, space = rough.experiment, rough.space
     objective, weighting, spot = _refine(experiment, space, spots[0])
     others = [objective.descend(other.point, other.slopes) or spot for other in spots[1:3]]
-    kept = distinct(objective, [spot, *others])
+    kept = distinct(objective, [lowest_on_the_floor(objective, spot, SLIGHTLY), *others])
     kept += exchanged_valleys(rough, objective, kept[0])
     kept = [other for other in kept if is_about_as_deep(objective, other, kept)]
     # Ties go to the initial guess.
@@ -116,6 +117,8 @@ def _solve_from(
         except FAILURES:
             break
         if rival.is_near(best) or (not rival.has_converged and best.has_converged):
+            if rival.has_converged and rival.cost < best.cost - SLIGHTLY:
+                best = rival
             rival = None
             break
         if rival.cost < best.cost - SLIGHTLY:

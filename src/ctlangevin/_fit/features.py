@@ -6,7 +6,7 @@ Each function takes versions of the series: the data first, and then copies from
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -14,7 +14,6 @@ import scipy
 from .._types import Array
 from .layout import known
 
-Missed: TypeAlias = tuple[str, float, str]
 # For each of some 30 features, so that a true model is found to miss one in about 1 fit of 100.
 _CHANCE = 3e-4
 _EDGE = 0.01
@@ -24,10 +23,13 @@ _BAND_RATIO = 1.5
 _NARROW = 0.1
 
 
-def severity(missed: Missed) -> float:
-    """Return a size by which half counts as much as double."""
-    size = missed[1]
-    return 1 / (1 + size) - 1 if -1 < size < 0 else abs(size)
+class Missed(NamedTuple):
+    """A feature, its relative size, and a sentence. In `severity`, half counts as double does."""
+
+    feature: str
+    size: float
+    sentence: str
+    severity: float
 
 
 def misfits_of_channel(
@@ -47,7 +49,7 @@ def misfits_of_channel(
                 gap = (means[0] - means[1:].mean()) / known(versions[0]).std()
                 feature, side = f"the mean of {name}", "higher" if gap > 0 else "lower"
                 text = f"{feature} is {side} in the data, by {abs(gap):.0%} of their spread"
-                found.append((feature, float(gap), text))
+                found.append(Missed(feature, float(gap), text, abs(gap)))
         subject = name if period == math.inf else f"the changes of {name}"
         return found + list(_missed_power(subject, frequencies, spectra))
 
@@ -64,7 +66,7 @@ def misfits_of_pairs(
                 feature = f"the correlation of {'the changes of ' * order}{names[a]} and {names[b]}"
                 model = values[1:].mean()
                 text = f"{feature} is {values[0]:.2f} in the data, and {model:.2f} in the model"
-                yield feature, float(values[0] - model), text
+                yield Missed(feature, float(values[0] - model), text, abs(values[0] - model))
 
 
 def _correlation(arrays: list[Array]) -> float:
@@ -158,7 +160,8 @@ def _as_ratio(feature: str, values: Array) -> Missed:
     ratio = float(values[0] / np.median(values[1:]))
     side, factor = ("higher", ratio) if ratio > 1 else ("lower", 1 / ratio)
     amount = f"{_rounded(factor)} times" if factor > 2 else f"{_rounded(100 * abs(ratio - 1))}%"
-    return feature, ratio - 1, f"{feature} is {amount} {side} in the data than in the model"
+    sentence = f"{feature} is {amount} {side} in the data than in the model"
+    return Missed(feature, ratio - 1, sentence, factor - 1)
 
 
 def _rounded(size: float) -> str:

@@ -20,7 +20,7 @@ _CALENDAR = ("year", "quarter", "month", "day")
 _COUNTER = {"frame", "frames", "step", "sample"}
 _BEFORE_PRESENT = {"bp", "b2k", "ago", "before"}
 _AGE = {"age", "depth"}
-_DAY = np.timedelta64(1, "D")
+_DAY, _SECOND = np.timedelta64(1, "D"), np.timedelta64(1, "s")
 
 
 class Times(NamedTuple):
@@ -28,6 +28,7 @@ class Times(NamedTuple):
 
     A spacing that `is_count` may be of frames, in no unit of time. Stamps that are all whole
     numbers may be in a smaller unit. A `doubt` is a warning about how the index was read.
+    Numeric times begin at `first`. Dates have no unit, but their grid has a step in `seconds`.
     """
 
     places: Integers
@@ -35,6 +36,8 @@ class Times(NamedTuple):
     is_count: bool = False
     is_whole: bool = False
     doubt: str = ""
+    first: float = 0.0
+    seconds: float | None = None
 
 
 def _words(name: object) -> set[str]:
@@ -110,20 +113,22 @@ def _of_numbers(name: str, index: Any, stamps: Array) -> Times:
     if is_count and index.name is None and abs(spacing - 1) < 1e-9 and stamps[0] in (0, 1):
         return Times(places, doubt=doubt)
     is_count = is_count and (index.dtype.kind != "f" or bool(words & _COUNTER) or spacing == 1)
-    return Times(places, spacing, is_count, is_whole, doubt)
+    return Times(places, spacing, is_count, is_whole, doubt, 0.0 if is_count else stamps.min())
 
 
 def _of_dates(name: str, index: Any) -> Times:
     ticks = np.asarray(index.asi8 - index.asi8[0], np.float64)
+    tick = np.timedelta64(1, getattr(index, "unit", "ns")) / _SECOND
     if index.dtype.kind == "M":
         # Days and months are counted on the calendar, since they differ in length.
         local = (index.tz_localize(None) if index.tz else index).to_numpy()
         days, months = local.astype("M8[D]"), local.astype("M8[M]")
         if np.abs(np.diff(local)).min() > 20 * _DAY and _is_monthly(days, months):
-            ticks = months.astype(np.float64)
+            ticks, tick = months.astype(np.float64), 365.25 / 12 * (_DAY / _SECOND)
         elif np.abs(np.diff(days)).min() == _DAY and np.is_busday(days).all():
-            ticks = np.busday_count(days[0], days).astype(np.float64)
-    return Times(_on_grid(name, index, ticks)[0])
+            ticks, tick = np.busday_count(days[0], days).astype(np.float64), _DAY / _SECOND
+    places, spacing = _on_grid(name, index, ticks)
+    return Times(places, seconds=float(spacing * tick))
 
 
 def _is_monthly(days: Any, months: Any) -> bool:

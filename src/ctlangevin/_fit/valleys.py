@@ -25,6 +25,8 @@ _GOOD, _PROMISING = 2.0, 8.0
 SAME_VALLEY = 3.0
 # A difference in the square of the distance that a search can be sure of.
 _CLEARLY = 40.0
+# An error of the coordinates that spans a factor of 1.5 each way is beyond a linear estimate.
+LARGEST_ERROR = 0.4
 
 
 class _Located(Protocol):
@@ -57,6 +59,30 @@ def find_valleys(
     # Ties go to the initial guess.
     spots.sort(key=lambda spot: np.linalg.norm(spot.point - rough.space.point(guess)))
     return rough, spots, rough.space.point(guess)
+
+
+def lowest_on_the_floor(objective: Objective, spot: Spot, margin: float) -> Spot:
+    """Return the spot, or one that is deeper by a `margin`, along an axis that is poorly known.
+
+    The statistics bend within two errors there, so a descent may stop on a shoulder, where the
+    slopes promise no gain. It is taken up again from each side.
+    """
+    precisions, axes = np.linalg.eigh(information(objective.weights @ spot.slopes))
+    if (reach := 2 / np.sqrt(precisions[0])) < LARGEST_ERROR:
+        return spot
+    spots = [spot]
+    for side in 1, -1:
+        target = spot.point + side * min(reach, 1) * axes[:, 0]
+        point, misfit = objective.reach(spot.point, target, is_far=True)
+        if misfit is not None:
+            spots += filter(None, [objective.descend(point, spot.slopes)])
+
+    def depth(other: Spot) -> float:
+        # A longer move must gain more, or noise would carry the fit along a floor that is flat.
+        price = margin + np.sum((other.point - spot.point) ** 2)
+        return objective.distance(other.misfit) + (0 if other is spot else price)
+
+    return min(spots, key=depth)
 
 
 def exchanged_valleys(rough: Objective, objective: Objective, spot: Spot) -> list[Spot]:
