@@ -9,6 +9,7 @@ import scipy
 
 import ctlangevin as ct
 from ctlangevin._fit.engine import Process
+from ctlangevin._fit.instrument import Instrument
 
 INTERVAL = 0.1
 START = {"k": 2, "psi": 1}
@@ -209,6 +210,47 @@ def test_whole_counts_with_a_gain_and_an_offset_to_fit(series):
     start, data = {"k": 2, "gain": 20, "offset": 98}, counts(series, 10, 100).astype(int)
     found = fitted(lambda k: relaxing(k, 0.5), data, start, observe=counts)
     assert_near(found, k=1, gain=10, offset=100)
+
+
+@pytest.mark.parametrize(
+    ("observe", "is_undone"),
+    [
+        (lambda x: np.round(1e3 * x + 32768), True),
+        (lambda x: 1e-9 * (3 - x), True),
+        (lambda x: np.exp(2 * x), True),
+        (lambda x: np.log(x + 5), True),
+        (lambda x: x - x.mean(), False),
+        (lambda x: scipy.signal.lfilter([1, -1], [1, -0.9], x), False),
+        (lambda x: x > 0, False),
+    ],
+)
+def test_simulations_start_at_the_states_behind_the_readings(series, observe, is_undone):
+    readings = observe(series)[None].astype(float)
+    states = Instrument(observe, {}, readings, False).states_for(readings, {})
+    assert np.abs(states - (series if is_undone else readings)).mean() < 0.01
+
+
+def test_a_saturated_reading_starts_near_its_threshold(series):
+    def observe(x):
+        return np.clip(1e12 * x, -300, 300)
+
+    readings = observe(1e-9 * series)[None]
+    states = Instrument(observe, {}, readings, False).states_for(readings, {})
+    assert 3e-10 <= np.abs(states).max() <= 6e-10
+
+
+@pytest.mark.slow
+def test_counts_far_from_the_models_units_give_the_same_fit(series, found):
+    def counts(x):
+        return 1e3 * x + 32768
+
+    seen = fitted(relaxing, counts(series), START, observe=counts)
+    for name in START:
+        assert abs(seen[name].value - found[name].value) < 0.6 * found[name].error
+    decay = np.exp(-INTERVAL * np.arange(30))
+    tracks = np.array([exact_relaxing(30, seed) for seed in range(40)])
+    tracks = counts(tracks + (2 - tracks[:, :1]) * decay)
+    assert_near(fitted(relaxing, tracks, START, observe=counts, warm_up=0), 0.1, k=1, psi=0.5)
 
 
 def test_a_free_particle_is_fitted_by_its_increments():

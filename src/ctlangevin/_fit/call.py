@@ -81,7 +81,7 @@ def fit(
         several channels it takes and returns an array with a column for each.
     x0 : float or mapping, optional
         Where simulated tracks start, before they warm up. By default the variable that was
-        measured starts where the data do, and the others at 0.
+        measured starts where the data do, with `observe` undone, and the others at 0.
     warm_up : float, optional
         How long each track has run before its first sample, with any drives held at their values
         at t = 0. The default is long enough to forget the start. Pass 0 for data that are not

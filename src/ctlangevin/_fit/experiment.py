@@ -155,7 +155,8 @@ class Experiment:
     def step_for(self, values: Array, duration: float) -> StepGuess:
         """Return the first guess of the step, for a run that lasts this long."""
         with self.model.at(values):
-            return self.model.process(values).guess_step(self._near, duration)
+            near = self._instrument.states_for(self._near, self.model.settings(values))
+            return self.model.process(values).guess_step(near, duration)
 
     def adapt(self, values: Array) -> int:
         """Set the guard for the model at these values, and return the substeps that it suggests."""
@@ -228,9 +229,10 @@ class Experiment:
                 lanes = np.arange(first, min(first + batch, total))
                 copy, row = np.divmod(lanes, per_copy)
                 seed += 1
+                near = self.recording.states_behind(starts[:, lanes % starts.shape[1]], noise)
                 with self.model.at(values):
                     paths = process.paths(
-                        self.recording.states_behind(starts[:, lanes % starts.shape[1]], noise),
+                        instrument.states_for(near, settings),
                         self.spacing,
                         warm_up=sample.warm_up * instrument.oversampling,
                         samples=samples,

@@ -8,6 +8,7 @@ import numpy as np
 
 from .. import _checks as checks
 from .._types import Array
+from .calibration import Curve, calibrate
 
 # Most numbers of samples that one would average divide it.
 _TRIAL_LENGTH = 2**6 * 3**2 * 5**2 * 7
@@ -31,6 +32,8 @@ class Instrument:
         keeps_time: bool,
     ) -> None:
         self._observe, self.oversampling, self._extra, self._margin = observe, 1, 0, 0
+        self._values = values[:, :: max(values.shape[1] // _TRIAL_LENGTH, 1)]
+        self._latest: tuple[Mapping[str, float], list[Curve | None]] | None = None
         if observe is not None:
             trial = values[:, np.arange(_TRIAL_LENGTH) % values.shape[1]]
             count = self._observed(trial, settings).shape[1]
@@ -46,6 +49,19 @@ class Instrument:
     def samples_for(self, readings: int) -> int:
         """Return how long a path must be."""
         return (readings + self._extra) * self.oversampling
+
+    def states_for(self, readings: Array, settings: Mapping[str, float]) -> Array:
+        """Return steady states that would give these readings, as far as `observe` tells."""
+        if self._observe is None:
+            return readings
+
+        def observed(states: Array) -> Array:
+            return self._observed(np.repeat(states, self.oversampling, axis=1), settings)
+
+        if self._latest is None or self._latest[0] != settings:
+            self._latest = settings, calibrate(observed, self._values)
+        rows = zip(readings, self._latest[1], strict=True)
+        return np.array([np.interp(row, *curve) if curve else row for row, curve in rows])
 
     def read(
         self, paths: Array, readings: int, settings: Mapping[str, float], noise: Array, seed: int
@@ -68,7 +84,9 @@ class Instrument:
 
     def _observed(self, path: Array, settings: Mapping[str, float]) -> Array:
         assert self._observe is not None
-        observed = np.asarray(self._observe(path[0] if len(path) == 1 else path.T, **settings))
+        # Trial values may overflow, and the user did not choose them.
+        with np.errstate(all="ignore"):
+            observed = np.asarray(self._observe(path[0] if len(path) == 1 else path.T, **settings))
         columns = () if len(path) == 1 else (len(path),)
         if not observed.ndim or observed.shape[1:] != columns or observed.dtype.kind not in "biuf":
             kind = f"table with {len(path)} columns" if columns else "series"
