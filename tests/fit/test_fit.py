@@ -230,6 +230,15 @@ def test_simulations_start_at_the_states_behind_the_readings(series, observe, is
     assert np.abs(states - (series if is_undone else readings)).mean() < 0.01
 
 
+@pytest.mark.parametrize(
+    ("observe", "period"),
+    [(np.degrees, 360), (np.cos, np.inf), (lambda x: x % (2 * np.pi), np.inf), (np.exp, 2 * np.pi)],
+)
+def test_the_period_is_that_of_the_readings(series, observe, period):
+    instrument = Instrument(observe, {}, series[None], False)
+    assert instrument.periods([2 * np.pi], {}) == pytest.approx((period,))
+
+
 def test_a_saturated_reading_starts_near_its_threshold(series):
     def observe(x):
         return np.clip(1e12 * x, -300, 300)
@@ -274,6 +283,9 @@ def test_an_angle_may_be_folded_or_not():
     tracks = np.transpose(kept)[:, 100:]
     for data in tracks, (tracks + np.pi) % (2 * np.pi) - np.pi:
         assert_near(fitted(model, data, {"f": 0.5, "h": 2, "psi": 2}), f=1, h=1.2, psi=1)
+    start, degrees = {"f": 0.5, "h": 2, "psi": 2}, np.degrees(tracks) % 360
+    for observe in np.degrees, lambda x: np.degrees(x) % 360:
+        assert_near(fitted(model, degrees, start, observe=observe), f=1, h=1.2, psi=1)
 
 
 @pytest.mark.slow

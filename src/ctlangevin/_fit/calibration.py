@@ -1,8 +1,10 @@
 """From readings back to states, so that a simulation starts in the model's own units."""
 
+import contextlib
 import functools
 import itertools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -21,6 +23,8 @@ _EQUAL, _FAR = 1e-3, 1e12
 _LADDER, _SMALLEST = (0.0, *np.logspace(0, 15, 6).tolist()), 1e-30
 # An instrument that passes steady states gives the data's spread back, or less if it smooths.
 _MOST_SPREAD = 3.0
+# The user's function need not accept states that the model never has.
+_REFUSALS = ArithmeticError, ValueError, IndexError
 
 
 def calibrate(observed: Callable[[Array], Array], readings: Array) -> list[Curve | None]:
@@ -39,13 +43,40 @@ def calibrate(observed: Callable[[Array], Array], readings: Array) -> list[Curve
                 # One that blocks them, as a high-pass filter does, would call for huge states.
                 is_sound = observed(trial)[n, _HELD:-_HELD].std() <= _MOST_SPREAD * row.std()
                 curve = curve if is_sound else None
-        except (ArithmeticError, ValueError, IndexError):
-            # The user's function need not accept states that the model never has.
+        except _REFUSALS:
             curve = None
         if curve:
             usual[n] = np.interp(usual[n], *curve)
         curves.append(curve)
     return curves
+
+
+def periods_of_readings(
+    observed: Callable[[Array], Array], periods: Sequence[float]
+) -> tuple[float, ...]:
+    """Return by how much a turn of each angle moves its readings, or inf if they come back.
+
+    The periods of other variables, and those that have no clear answer, stay as they are.
+    """
+    found = list(periods)
+    for n, period in enumerate(periods):
+        if not 0 < period < math.inf:
+            continue
+        # Three unrelated angles, and each of them a turn later.
+        states = np.zeros((6, len(periods), _HELD))
+        states[:, n] = period * np.array([0.07, 0.29, 0.61, 1.07, 1.29, 1.61])[:, None]
+        with contextlib.suppress(*_REFUSALS):
+            before, after = np.reshape([_middle(observed(held)[n]) for held in states], (2, 3))
+            turns = np.abs(after - before)
+            if turns.max() < _EQUAL * np.ptp(before):
+                found[n] = math.inf
+            elif np.ptp(turns) < _EQUAL * turns[0] and abs(turns[0] / period - 1) > _EQUAL:
+                found[n] = float(turns[0])
+    return tuple(found)
+
+
+def _middle(readings: Array) -> float:
+    return float(readings[len(readings) // 2])
 
 
 def _curve(observed: Callable[[Array], Array], usual: Array, n: int, row: Array) -> Curve | None:
@@ -56,8 +87,7 @@ def _curve(observed: Callable[[Array], Array], usual: Array, n: int, row: Array)
     def reading(state: float) -> float:
         held = np.repeat(usual[:, None], _HELD, axis=1)
         held[n] = state
-        found = observed(held)[n]
-        return float(found[len(found) // 2])
+        return _middle(observed(held)[n])
 
     def gap(state: float, knot: float) -> float:
         size = (reading(state) - knot) / spread

@@ -1,7 +1,7 @@
 """The simulated experiment: from values of the parameters to series, and to their statistics."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -81,16 +81,24 @@ class Experiment:
         process = model.process(self._general(start))
         self._keeps_time = process.depends_on_time or warm_up is not None
         self._warm_up = None if warm_up is None else round(warm_up / self.interval)
-        self.recording = Recording(tracks, process.periods, self._keeps_time)
-        self._instrument = Instrument(
-            model.observe, model.settings(start), self.recording.states, self._keeps_time
-        )
+        settings = model.settings(start)
+        self._record(tracks, process.periods, settings)
+        if (periods := self._instrument.periods(process.periods, settings)) != process.periods:
+            self._record(tracks, periods, settings)
         self.spacing = self.interval / self._instrument.oversampling
         # The autocorrelation under a periodic drive never decays, though the start is forgotten.
         longest = _LONGEST_DRIVEN_MEMORY if self._keeps_time else self.recording.memory
         self.memory = max(min(self.recording.memory, longest), _SHORTEST_MEMORY)
         self._given_substeps = 0 if dt is None else math.ceil(self.spacing / dt * (1 - 1e-9))
         self._near = np.quantile(self.recording.states, np.linspace(0.05, 0.95, 8), axis=1).T
+
+    def _record(
+        self, tracks: list[Array], periods: tuple[float, ...], settings: Mapping[str, float]
+    ) -> None:
+        self.recording = Recording(tracks, periods, self._keeps_time)
+        self._instrument = Instrument(
+            self.model.observe, settings, self.recording.states, self._keeps_time
+        )
 
     def _general(self, values: Array) -> Array:
         # A start of zero can hide a term, such as a drive.

@@ -1,14 +1,14 @@
 """What an instrument makes of a path: the user's `observe`, and then the noise of measurement."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import _checks as checks
 from .._types import Array
-from .calibration import Curve, calibrate
+from .calibration import Curve, calibrate, periods_of_readings
 
 # Most numbers of samples that one would average divide it.
 _TRIAL_LENGTH = 2**6 * 3**2 * 5**2 * 7
@@ -54,14 +54,19 @@ class Instrument:
         """Return steady states that would give these readings, as far as `observe` tells."""
         if self._observe is None:
             return readings
-
-        def observed(states: Array) -> Array:
-            return self._observed(np.repeat(states, self.oversampling, axis=1), settings)
-
         if self._latest is None or self._latest[0] != settings:
-            self._latest = settings, calibrate(observed, self._values)
+            self._latest = settings, calibrate(self._of_held_states(settings), self._values)
         rows = zip(readings, self._latest[1], strict=True)
         return np.array([np.interp(row, *curve) if curve else row for row, curve in rows])
+
+    def periods(self, periods: Sequence[float], settings: Mapping[str, float]) -> tuple[float, ...]:
+        """Return those of the readings, given those of the variables."""
+        if self._observe is None:
+            return tuple(periods)
+        return periods_of_readings(self._of_held_states(settings), periods)
+
+    def _of_held_states(self, settings: Mapping[str, float]) -> Callable[[Array], Array]:
+        return lambda states: self._observed(np.repeat(states, self.oversampling, axis=1), settings)
 
     def read(
         self, paths: Array, readings: int, settings: Mapping[str, float], noise: Array, seed: int
