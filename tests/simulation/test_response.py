@@ -43,6 +43,18 @@ def test_a_square_wave_and_its_harmonic():
         assert_within(found.amplitude, 4 / (math.pi * n) / math.hypot(1, n))
 
 
+@pytest.mark.parametrize("periods", [1, 2.5, 4, 10])
+def test_the_fundamental_stays_out_of_a_harmonic(periods):
+    system = driven(lambda t: np.cos(t) + 0.01 * np.cos(3 * t), psi=0)
+    found = ct.response(system, 3 * CYCLES, 40 + periods / CYCLES, burn_in=40, trials=1, dt=0.01)
+    assert found.amplitude.value == pytest.approx(0.01 / 10**0.5, rel=1e-3)
+
+
+def test_a_harmonic_warns_if_the_drive_does_not_fit_into_the_window():
+    with pytest.warns(ct.AccuracyWarning, match="period of 6.28319 does not fit"):
+        ct.response(driven(np.cos), 3 * CYCLES, 44, burn_in=40, dt=0.01, seed=1)
+
+
 def test_a_phase_at_the_end_of_its_range():
     found = ct.response(ct.Langevin(0, psi=0.3, drive=np.sin), CYCLES, 200, seed=1)
     assert abs(abs(found.phase.value) - math.pi) < 4.5 * found.phase.error < 0.02

@@ -148,10 +148,10 @@ def steps_taken(monkeypatch):
 def test_a_cap_that_is_too_low_is_named_before_the_run():
     call = CASES["passage"][0]
     with pytest.raises(ct.AccuracyWarning, match=r"out of reach: it would take about \S+ trials"):
-        call(tolerance=1e-4, trials=10**6)
+        call(tolerance=1e-4, trials=10**6, seed=1)
     with pytest.warns(ct.AccuracyWarning, match="goes on with 500 trials"):
-        assert call(tolerance=0.01, trials=500).trials == 500
-    assert call(tolerance=0.1, trials=10**12).trials < 1000
+        assert call(tolerance=0.01, trials=500, seed=1).trials == 500
+    assert call(tolerance=0.1, trials=10**12, seed=1).trials < 1000
 
 
 def test_a_cap_that_is_just_too_low_is_named_at_the_end():
@@ -164,6 +164,42 @@ def test_a_value_near_zero_is_out_of_reach():
         run = ct.simulate(WELL, 200, times=2, target="stationary_mean", tolerance=0.01, seed=1)
     assert (len(caught), run.trials) == (1, 1000)
     assert_within(run.stationary_mean, 0)
+    assert max(run.metadata["trials_tried"][-3:]) == 1000
+
+
+def test_a_value_of_zero_leaves_the_others_their_tolerance():
+    def variances(run):
+        return [run.at(t).variance for t in run.t]
+
+    with pytest.warns(ct.AccuracyWarning, match="other values alone.*value number 0 is 0"):
+        run = ct.simulate(WELL, 2, times=3, target=variances, tolerance=0.02, trials=10**4, seed=1)
+    assert 0.01 <= max(e.error / e.value for e in variances(run)[1:]) <= 0.02
+
+
+@settings(max_examples=6)
+@given(seed=st.integers(0, 2**32))
+def test_an_event_that_the_first_trials_miss_is_found(seed):
+    def below(run):
+        return run.at(3).mean
+
+    record = {"below": lambda x: 1.0 * (x < 1.9)}
+    run = ct.simulate(WELL, 3, times=2, record=record, target=below, tolerance=1e-3, seed=seed)
+    assert_within(below(run), (1 + math.erf(1.9 / math.sqrt(-math.expm1(-6)))) / 2)
+
+
+def test_the_trials_that_are_to_be_kept_are_run():
+    options = {"target": "stationary_variance", "tolerance": 0.2, "times": 3, "seed": 1}
+    assert ct.simulate(WELL, 20, keep_paths=700, **options).paths.shape == (700, 3)
+    assert len((run := ct.simulate(WELL, 20, keep_paths=True, trials=90, **options)).paths) == 90
+    assert run.trials == 90
+    with pytest.raises(ValueError, match="give keep_paths a count, or trials"):
+        ct.simulate(WELL, 20, keep_paths=True, **options)
+
+
+def test_trials_that_are_all_alike_are_not_multiplied():
+    oscillator = ct.System(lambda x, v: (v, -x))
+    with pytest.warns(ct.AccuracyWarning, match="More trials do not lower that"):
+        assert ct.crossings(oscillator, 0.5, 200, x0=1, tolerance=1e-4).trials <= 16
 
 
 @pytest.mark.parametrize(

@@ -25,6 +25,8 @@ class Decisions:
         The pooled samples of `simulate`, by the factor of the run.
     segments
         Those of `spectrum`, on the first clock.
+    harmonic
+        Which harmonic of the drive `response` is asked for.
     begun
         The factor of a run of all the trials that an earlier release had under way, or 0.
     stages
@@ -38,5 +40,6 @@ class Decisions:
     edges_at_times: dict[str, Array] | None = None
     windows: dict[str, tuple[int, float, int]] = field(default_factory=dict)
     segments: tuple[int, int, int, int] | None = None
+    harmonic: int | None = None
     begun: int = 0
     stages: dict[str, Any] = field(default_factory=dict)

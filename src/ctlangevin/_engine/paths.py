@@ -51,6 +51,11 @@ class Paths(Observer):
 def read_kept(name: str, kept: object, trials: int) -> int:
     """Return how many trials an option such as `keep_paths` asks for."""
     if isinstance(kept, bool | np.bool_ | np.ndarray) and np.asarray(kept).dtype == bool:
+        if kept and trials == MAX_TRIALS:
+            raise ValueError(
+                f"{name}=True keeps every trial, and a tolerance may take any number of them; "
+                f"give {name} a count, or trials as the most that may be run"
+            )
         return trials if kept else 0
     return min(checks.whole(name, kept, at_least=0), trials)
 

@@ -30,6 +30,7 @@ def _with_typed_decisions(document: Json, arrays: Arrays) -> None:
         "edges_at_times": old.get("edges at times"),
         "windows": {key[7:]: window for key, window in old.items() if key.startswith("window ")},
         "segments": old.get("segments"),
+        "harmonic": 1,  # The weights of `response` had the period that was asked for.
         "stages": {_rare_stage(name): done for name, done in old.get("stages", {}).items()},
     }
     if call == "crossings" and "edges" in old:

@@ -139,7 +139,7 @@ LAYOUTS: dict[str, Layout] = {
     "Decisions": _layout(
         "Decisions",
         *("clock", "meets_times", "warm_up_steps", "edges", "edges_at_times", "windows"),
-        *("segments", "begun", "stages"),
+        *("segments", "harmonic", "begun", "stages"),
     ),
 }
 

@@ -20,6 +20,7 @@ from .._results.rare_passage import RarePassage
 from .._simulation.measures import Observable, read_variable
 from .._simulation.passage.moving import MovingLevel
 from .._simulation.passage.target import Target, read_target
+from .._simulation.period import period_of_drives
 from .._step_size.given import given_clock, warn_if_coarse
 from .._theory.dynamics.flow import Flow
 from .._theory.fokker_planck.jumps.jumping import Jumping
@@ -30,7 +31,6 @@ from .features import acting_on
 from .first_step import ends_in_reach, first_step
 from .job import Goal
 from .measure import measure
-from .period import period_of_drives
 from .pilot import Pilot
 from .stages import Stages
 from .unseen import unseen_caveat

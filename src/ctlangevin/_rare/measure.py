@@ -18,6 +18,7 @@ from .replicas import PARTS, Replicas
 _FEWEST_REPLICAS, _FEWEST_TO_COMPARE = 12, 8
 # Resampling a walker takes as long as this many of its steps, in the rows of benchmarks/rare.py.
 _STEPS_IN_RESAMPLING = 40
+_OPERATIONS_IN_STEP = 12
 # The finest step is the coarsest over this.
 _MOST_FACTOR = 256
 # How often the walkers are made more, or the run longer, before a warning is left to do.
@@ -86,9 +87,9 @@ class _Splitting(Problem[Measured]):
     def work(self, shares: Sequence[Run], final: Run | None = None) -> float:
         wanted = dict(sorted([*shares, final] if final else shares))
         added = {factor: n - len(self.runs.get(factor, ())) for factor, n in wanted.items()}
-        steps = self.coarsest.walkers * self.coarsest.clock.steps
+        each = _OPERATIONS_IN_STEP * self.coarsest.walkers * self.coarsest.clock.steps
         resampling = _STEPS_IN_RESAMPLING / self.coarsest.every
-        return steps * sum((factor + resampling) * max(n, 0) for factor, n in added.items())
+        return each * sum((factor + resampling) * max(n, 0) for factor, n in added.items())
 
     def expect(self, share: float, final: Run) -> None:
         self._share = share

@@ -37,6 +37,8 @@ _FLOORS = {None: DEFAULT_FLOOR, "auto": 1e-6}
 _FEWEST_LANES, _FEWEST_TRIALS = 16, 4
 # The same lanes for a function that Python calls, and what it takes for each of them.
 _FEWEST_CALLED_LANES, _CALLED_OPERATIONS = 256, 1000
+# Starting a trial and tallying it take about a microsecond.
+_TRIAL_WORK = 2000
 # With the paths of a sixteenth of the trials, a bias is mostly known to half the error of all.
 _SHARE_OF_TRIALS = 1 / 16
 _SHARE_SEED = 2**31
@@ -68,7 +70,7 @@ def answer(request: Request, estimator: Estimator[Answer]) -> Answer:
             request.runner.progress.expect(1.0, first)
             return call.concluded(call.final(Run(1, request.count)))
         floor = _FLOORS["auto" if request.dt else None]
-        accuracy = Accuracy(request.given_count, request.tolerance, floor)
+        accuracy = Accuracy(request.given_count, request.tolerance, floor, estimator.least_trials)
         if not request.tolerance:
             accuracy = accuracy._replace(trials=request.count)
         return call.reported(measure(call, accuracy, request.runner.decisions.begun))
@@ -141,7 +143,8 @@ class _Call(Problem[Answer]):
         runs = [*shares, final] if final else shares
         fewest = _FEWEST_LANES if self._is_traced else _FEWEST_CALLED_LANES
         lanes = [run.factor * max(run.trials * (equations.units or 1), fewest) for run in runs]
-        return sum(lanes) * steps * self._operations + len(shares) * self.fixed_work
+        stepping = sum(lanes) * steps * self._operations
+        return stepping + _TRIAL_WORK * sum(r.trials for r in runs) + len(shares) * self.fixed_work
 
     def expect(self, share: float, final: Run) -> None:
         foreseen = dataclasses.replace(

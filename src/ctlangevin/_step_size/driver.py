@@ -61,7 +61,7 @@ def measure(problem: Problem[Result], accuracy: Accuracy, begun: int = 0) -> Mea
 class _Driver(Generic[Result]):
     def __init__(self, problem: Problem[Result], accuracy: Accuracy) -> None:
         self.problem, self.accuracy = problem, accuracy
-        self.sampling = Sampling(accuracy, problem.fewest_trials)
+        self.sampling = Sampling(accuracy, problem)
         self.runs: list[Run] = []
         self.evidence = Evidence(problem, problem.first_share(self.sampling.trials))
         # The statistics that decide, their trend, and those of them that have not converged.
@@ -95,20 +95,20 @@ class _Driver(Generic[Result]):
     def _find_trials(self) -> None:
         """Run the coarsest share until it shows how many trials a tolerance takes."""
         problem, sampling = self.problem, self.sampling
-        if problem.work([], Run(4, _CHEAP_PROBE)) <= 2 * problem.fixed_work:
-            self.evidence = Evidence(
-                problem, min(_CHEAP_PROBE, max(sampling.cap, self.evidence.trials))
-            )
-        while True:
-            first = self.evidence.ladder[0]
-            self._run_share(first, [first] if problem.is_exact else self.evidence.missing)
-            if not (share := self.evidence.shares[1]):
+        is_cheap = problem.work([], Run(4, _CHEAP_PROBE)) <= 2 * problem.fixed_work
+        trials = max(is_cheap * min(_CHEAP_PROBE, sampling.cap), self.evidence.trials)
+        while trials:
+            self.evidence = evidence = Evidence(problem, trials)
+            first = evidence.ladder[0]
+            self._run_share(first, [first] if problem.is_exact else evidence.missing)
+            if not (share := evidence.shares[1]):
+                sampling.learn_nothing()
                 return
-            sampling.learn(*self._target_of(share.result), first.trials)
-            trials = sampling.next_probe(problem.first_share, lambda n: problem.work([Run(1, n)]))
-            if not trials:
-                return
-            self.evidence = Evidence(problem, trials)
+            sampling.learn(*self._target_of(share.result), trials)
+            trials = sampling.next_probe()
+        if evidence.trials > max(sampling.trials, _CHEAP_PROBE):
+            # The search for a value near zero has outgrown the run itself.
+            self.evidence = Evidence(problem, problem.first_share(sampling.trials))
 
     def _target_of(self, result: Result) -> tuple[Array, Array]:
         with held_warnings(), np.errstate(all="ignore"):

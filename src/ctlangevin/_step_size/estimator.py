@@ -41,6 +41,11 @@ class Estimator(ABC, Generic[Answer]):
     # What to lower if a batch of trials does not fit in memory.
     remedy = "lower threads"
 
+    @property
+    def least_trials(self) -> int:
+        """How many it takes whatever the tolerance, since they are to be kept."""
+        return 1
+
     def watched(self) -> tuple[Watch | None, tuple[float, ...]]:
         """Return a value that the step must follow, and the levels at which a trial ends."""
         return None, ()

@@ -54,6 +54,8 @@ class Problem(ABC, Generic[Result]):
         How many it takes to tell a bias from chance.
     is_exact
         Whether the step is not to be measured, since it has no bias or is the user's.
+    has_scatter
+        Whether its trials differ from each other.
     has_common_paths
         Whether runs at factors that are powers of two can share their noise.
     fixed_work
@@ -62,6 +64,7 @@ class Problem(ABC, Generic[Result]):
 
     fewest_trials: int
     is_exact = False
+    has_scatter = True
     has_common_paths = False
     fixed_work = 0.0
 

@@ -211,6 +211,10 @@ class _Counting(Estimator[Crossings]):
     def watched(self) -> tuple[Watch, tuple[float, ...]]:
         return Watch(self.gate.name), ()
 
+    @property
+    def least_trials(self) -> int:
+        return self.kept
+
     def is_exact(self, equations: Equations) -> bool:
         return only_jumps_matter(equations)
 

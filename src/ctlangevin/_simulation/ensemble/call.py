@@ -203,6 +203,10 @@ class _Statistics(Estimator[Ensemble]):
     result_type, remedy = Ensemble, "lower bins or threads"
     example_target = "lambda run: run.at(5).mean"
 
+    @property
+    def least_trials(self) -> int:
+        return self.kept
+
     def is_exact(self, equations: Equations) -> bool:
         # A pooled sample at the time of a reset stands for the time before it too.
         start = self.request.t_end / 2 if self.burn_in is None else self.burn_in

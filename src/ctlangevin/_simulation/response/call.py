@@ -16,6 +16,7 @@ from ..._engine.job import Job, Trials
 from ..._engine.ledger import Outcome
 from ..._engine.request import Request
 from ..._engine.tally import Tally
+from ..._errors import warn
 from ..._model.systems import System, equations_of
 from ..._results.error_bars import widened
 from ..._results.estimate import Estimate
@@ -39,6 +40,7 @@ from ..._types import (
     Target,
 )
 from ..measures import Observable, read_variable, undefined
+from ..period import harmonic_number
 from .lock_in import LockIn
 
 # In a period: of the coarsest default run, and of any run.
@@ -110,7 +112,21 @@ def response(
             f"a period of {1 / cycles:g} must fit between burn_in and t_end, which are "
             f"{request.t_end - start:g} apart; raise t_end, or lower burn_in"
         )
-    return answer(request, _Locking(LockIn(name, cycles, start, request.t_end), start))
+    period = _period_of_weights(request, cycles, start)
+    return answer(request, _Locking(LockIn(name, cycles, period, start, request.t_end), start))
+
+
+def _period_of_weights(request: Request, frequency: float, start: float) -> float:
+    """Return the drive's period, over which all the other harmonics cancel."""
+    decisions = request.runner.decisions
+    decisions.harmonic = decisions.harmonic or harmonic_number(request.equations, frequency, start)
+    if (request.t_end - start) * frequency >= decisions.harmonic * (1 - _ROUNDING):
+        return decisions.harmonic / frequency
+    warn(
+        f"the drive's period of {decisions.harmonic / frequency:g} does not fit between burn_in "
+        "and t_end, so other harmonics leak into this one; raise t_end, or lower burn_in"
+    )
+    return 1 / frequency
 
 
 @dataclass

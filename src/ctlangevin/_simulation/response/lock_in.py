@@ -55,13 +55,18 @@ class Taper(NamedTuple):
 
 
 class LockIn(Observer):
-    """Projects a name on a `frequency` after `burn_in`, and on the change between the halves."""
+    """Projects a name on a `frequency` after `burn_in`, and on the change between the halves.
+
+    The weights are whole multiples of `period`, which is that of the drive.
+    """
 
     rows = kernel.core.Projection.ROWS
 
-    def __init__(self, name: str, frequency: float, burn_in: float, t_end: float) -> None:
+    def __init__(
+        self, name: str, frequency: float, period: float, burn_in: float, t_end: float
+    ) -> None:
         self.name, self.frequency = name, frequency
-        period, middle = 1 / frequency, (burn_in + t_end) / 2
+        middle = (burn_in + t_end) / 2
         self.whole = Taper.between(burn_in, t_end, period)
         ends = [(burn_in, middle), (middle, t_end)] if len(self.whole.ramps) else []
         self.halves = [Taper.between(*half, period) for half in ends]

@@ -3,7 +3,7 @@ import pytest
 from helpers import Opaque, slow
 
 import ctlangevin as ct
-from ctlangevin._rare.period import period_of_drives
+from ctlangevin._simulation.period import period_of_drives
 
 
 def period(drive):

@@ -1,4 +1,4 @@
-"""The period of all that depends on time. Without one, a passage has no steady rate."""
+"""The period of all that depends on time in a system."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -9,7 +9,7 @@ import scipy
 
 from .._compiler.parts import Parts
 from .._model.drives import Pulse, Sampled, drive_at
-from .._model.equations import Equations
+from .._model.equations import Equations, Role
 from .._tracing.functions import Function, Traced
 from .._tracing.networks.links import with_links
 from .._types import Array
@@ -20,6 +20,7 @@ Signals = Callable[[Array], Array]
 _SPANS = np.logspace(-15, 15, 31)
 _SAMPLES = 4096
 _MOST_CANDIDATES = 8
+_HIGHEST_HARMONIC = 32
 # A period must hold over a million repeats, to this share of the signal's range.
 _REPEATS = 10 ** np.arange(7)
 _MOST_MISMATCH = 1e-3
@@ -29,23 +30,12 @@ _PROBES = (1.3e-6, -0.7e-3, 0.61, -1.7e3)
 
 def period_of_drives(equations: Equations) -> float:
     """Return the period, or zero if nothing changes with time. Refuse any other drive."""
-    sources: dict[str, Signals] = {}
     for name, drive in equations.drives.items():
         if isinstance(drive, Pulse | Sampled):
             raise _refusal(f"{name} is a {type(drive).__name__}")
-        if isinstance(drive, Function):
-            sources[f"the drive {name}"] = functools.partial(_drive_signal, drive)
     for schedule in equations.functions("schedule"):
         raise _refusal(f"{schedule.owner} is reset at given times")
-    timed = [
-        found for found in equations.functions() if found.role != "drive" and "t" in found.reads
-    ]
-    at_probes = functools.partial(_outputs, equations)
-    # One that could not be traced may take t and not use it.
-    if any(isinstance(found.function, Traced) for found in timed) or (
-        timed and np.ptp(at_probes(np.logspace(-15, 15, 256)), axis=1).any()
-    ):
-        sources["the dependence on t"] = at_probes
+    sources = _sources(equations, ("rates", "measure"))
     if not sources:
         return 0.0
     period = _period(lambda t: np.vstack([source(t) for source in sources.values()]))
@@ -55,6 +45,36 @@ def period_of_drives(equations: Equations) -> float:
         if len(sources) == 1 or not _period(source):
             raise _refusal(f"{name} does not repeat")
     raise _refusal(f"{' and '.join(sources)} have no common period")
+
+
+def harmonic_number(equations: Equations, frequency: float, start: float) -> int:
+    """Return which harmonic of the drives a frequency is from `start` on, or 1 if it is none."""
+    numbers = np.arange(_HIGHEST_HARMONIC + 1)
+    t = start + (numbers[:, None] + np.linspace(0.0137, 0.9871, 64) * numbers[-1]) / frequency
+    # A measure may well have another period, as when it follows a rotating frame.
+    if not (sources := _sources(equations, ("rates",))):
+        return 1
+    values = np.vstack([source(t.ravel()) for source in sources.values()]).reshape(-1, *t.shape)
+    changes = np.abs(values[:, 1:] - values[:, :1]).mean(axis=2)
+    repeats = (changes <= _MOST_MISMATCH * np.ptp(values, axis=(1, 2))[:, None]).all(axis=0)
+    return int(repeats.argmax()) + 1
+
+
+def _sources(equations: Equations, roles: tuple[Role, ...]) -> dict[str, Signals]:
+    """Return the functions of time in the drives, in the events and in these roles, by name."""
+    sources: dict[str, Signals] = {
+        f"the drive {name}": functools.partial(_drive_signal, drive)
+        for name, drive in equations.drives.items()
+        if isinstance(drive, Function)
+    }
+    timed = [f for f in equations.functions() if f.role != "drive" and "t" in f.reads]
+    at_probes = functools.partial(_outputs, equations, roles)
+    # One that could not be traced may take t and not use it.
+    if any(isinstance(found.function, Traced) for found in timed) or (
+        timed and np.ptp(at_probes(np.logspace(-15, 15, 256)), axis=1).any()
+    ):
+        sources["the dependence on t"] = at_probes
+    return sources
 
 
 def _refusal(cause: str) -> ValueError:
@@ -69,8 +89,8 @@ def _drive_signal(drive: Function, t: Array) -> Array:
         return np.nan_to_num(drive_at(drive, t)[None], posinf=1e100, neginf=-1e100)
 
 
-def _outputs(equations: Equations, t: Array) -> Array:
-    functions = [found.function for found in equations.functions("rates", "measure")]
+def _outputs(equations: Equations, roles: tuple[Role, ...], t: Array) -> Array:
+    functions = [found.function for found in equations.functions(*roles)]
     of_events = [*equations.functions("event rate", "reset")]
     shape = (len(t), equations.units or 1)
     signals = []
