@@ -33,7 +33,7 @@ def timed_rows(workloads: list[Workload], rounds: int) -> Iterator[list[str]]:
         default, given = interleaved(calls, rounds, statistics.median).values()
         wide, narrow = map(statistics.median, errors.values())
         ratios.append(default / given)
-        figures = (f"{default:.3f}", f"{ratios[-1]:.1f}", f"{wide / narrow:.1f}")
+        figures = (f"{default:.3f}", f"{ratios[-1]:.1f}", f"{wide / narrow:.1f}" * (wide > 0))
         yield [workload.name, f"{workload.step:g}", *figures]
     yield ["Geometric mean", "", "", f"{statistics.geometric_mean(ratios):.2f}", ""]
 
@@ -49,6 +49,8 @@ def checked_row(workload: Workload, repeats: int) -> list[str]:
     fine = runs(0.25, 0)
     truth = statistics.fmean(run.value for run in fine)
     error = statistics.fmean(run.error**2 for run in fine) ** 0.5
+    if math.isnan(error):  # One trial has none.
+        error = statistics.stdev(run.value for run in fine)
     allowed = max(error, SMALLEST_BIAS * abs(truth))
     doubt = error * math.sqrt(2 / repeats) / allowed
     biases = {1: "fails", 2: "fails"}

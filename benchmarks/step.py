@@ -1,6 +1,7 @@
 """What the measured step costs and gains: python benchmarks/step.py [--chart FILE].
 
-With a chart, it plots the error of an escape time over CPU time, beside Numba at fixed steps.
+With a chart, it plots the error of an escape time over CPU time for some tolerances, beside Numba
+at fixed steps. It then prints our time over that of Numba at its best step, for the same error.
 """
 
 import argparse
@@ -21,6 +22,8 @@ import ctlangevin as ct
 
 ESCAPE_Q = 1.3
 TRIALS_FOR_A_POINT = 200_000
+TRIALS = 1000, 10_000, 100_000
+TOLERANCES = 0.03, 0.01, 0.003
 
 
 def escape(work: Work, seed: int, dt: Any = None) -> ct.Passage:
@@ -58,28 +61,48 @@ def point(contender: Contender, truth: float, trials: int, cv: float) -> tuple[f
     return seconds, (squared_bias + variance) ** 0.5
 
 
+def point_for(tolerance: float, truth: float, cv: float) -> tuple[float, float]:
+    """Return the same for a call that chooses its own step and trials, on a new system."""
+    counts = []
+
+    def contender(seed: int) -> float:
+        options: dict[str, Any] = {"x0": -1, "tolerance": tolerance, "seed": seed, "threads": 1}
+        found = ct.first_passage(Work(ESCAPE_Q).system, 0, t_max=1e6, **options)
+        counts.append(found.trials)
+        return found.mean.value
+
+    usual = round((cv / tolerance) ** 2)
+    seconds, error = point(contender, truth, usual, cv)
+    variance = cv**2 * statistics.fmean(1 / count for count in counts[1:])
+    return seconds, (error**2 - cv**2 / usual + variance) ** 0.5
+
+
+def numba_seconds(curves: list[list[tuple[float, float]]], error: float, cv: float) -> float:
+    """Return the least time for an error. A curve's last point gives its bias and its speed."""
+    rooms = [(seconds, error**2 - own**2 + cv**2 / TRIALS[-1]) for *_, (seconds, own) in curves]
+    return min(seconds / TRIALS[-1] * cv**2 / room for seconds, room in rooms if room > 0)
+
+
 def draw(path: str) -> None:
     from general import numba_passage
 
-    def ours(work: Work) -> Contender:
-        return lambda seed: escape(work, seed).mean.value
-
-    curves = [
-        ("ctlangevin, default", ours, None, "o-", "#000000"),
-        ("Numba, dt = 0.4", numba_passage, 0.4, "v:", "#009E73"),
-        ("Numba, dt = 0.2", numba_passage, 0.2, "^--", "#D55E00"),
-        ("Numba, dt = 0.1", numba_passage, 0.1, "s-", "#0072B2"),
-        ("Numba, dt = 0.05", numba_passage, 0.05, "D-.", "#CC79A7"),
-    ]
+    styles = {0.4: "v:", 0.2: "^--", 0.1: "s-", 0.05: "D-."}
+    colors = "#009E73", "#D55E00", "#0072B2", "#CC79A7"
     truth = ct.mean_passage_time(Work(ESCAPE_Q).system, 0, x0=-1).value
     times = escape(Work(ESCAPE_Q, trials=100_000), 0).times
+    cv, curves = times.std() / times.mean(), []
     figure = Figure(figsize=(7, 4), layout="constrained")
     ax = figure.subplots()
-    for label, make, dt, style, color in curves:
-        works = [Work(ESCAPE_Q, trials=n, given_dt=dt) for n in (1000, 10_000, 100_000)]
-        points = [point(make(w), truth, w.trials, times.std() / times.mean()) for w in works]
-        print(f"{label}: {', '.join(f'{e:.2%} in {s:.4f} s' for s, e in points)}", flush=True)
-        ax.loglog(*zip(*points, strict=True), style, color=color, label=label)
+    ours = [point_for(tolerance, truth, cv) for tolerance in TOLERANCES]
+    ax.loglog(*zip(*ours, strict=True), "o-", color="black", label="ctlangevin, tolerance")
+    for (dt, style), color in zip(styles.items(), colors, strict=True):
+        works = [Work(ESCAPE_Q, trials=n, given_dt=dt) for n in TRIALS]
+        curves.append(points := [point(numba_passage(w), truth, w.trials, cv) for w in works])
+        print(f"Numba, dt = {dt}: {', '.join(f'{e:.2%} in {s:.4f} s' for s, e in points)}")
+        ax.loglog(*zip(*points, strict=True), style, color=color, label=f"Numba, dt = {dt}")
+    for tolerance, (seconds, error) in zip(TOLERANCES, ours, strict=True):
+        ratio = seconds / numba_seconds(curves, error, cv)
+        print(f"tolerance={tolerance}: {error:.2%} in {seconds:.3f} s, {ratio:.1f} times Numba's")
     ax.set(xlabel="CPU seconds", ylabel="rms relative error of the mean escape time")
     figure.legend(loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(path, dpi=130)

@@ -127,6 +127,7 @@ class _Call(Problem[Answer]):
         self._share_run = min(guess.passage / request.t_end, 1.0)
         self._final: tuple[int, Outcome] | None = None
         self._caveats: list[str] = []
+        self._targets: dict[int, tuple[Answer, Reading]] = {}
 
     def first_share(self, trials: int) -> int:
         if not self.has_scatter:
@@ -187,6 +188,7 @@ class _Call(Problem[Answer]):
         factor, earlier = self._final or (0, None)
         earlier = earlier if factor == run.factor else None
         first = len(earlier.trials) if earlier else 0
+        self._targets.clear()
         trials = dataclasses.replace(self._trials(run.factor), count=run.trials)
         job, stage = self.estimator.job(trials, run.factor), self.request.call
         if not self.request.given_dt or self.request.tolerance:
@@ -215,15 +217,18 @@ class _Call(Problem[Answer]):
 
     def reading(self, result: Answer, name: str) -> Reading:
         if name == _TARGET and self.target:
-            return self.target.reading(result)
+            # The result is kept too, so that no other gets its id.
+            if id(result) not in self._targets:
+                self._targets[id(result)] = result, self.target.reading(result)
+            return self._targets[id(result)][1]
         return self.estimator.reading(result, name)
 
     def by_trial(self, share: Share[Answer], name: str) -> Array | None:
-        if name != _TARGET:
+        if name != _TARGET or not self.target:
             return self.estimator.by_trial(share, name)
         # The target's paths stay together as well as those of the statistics that it reads.
         with noting_reads() as reads:
-            self.reading(share.result, name)
+            self.target.reading(share.result)
         columns = []
         for statistic, place in reads:
             if (rows := self.estimator.by_trial(share, statistic)) is None:
