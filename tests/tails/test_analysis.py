@@ -111,3 +111,11 @@ def test_a_measure_has_the_tail_of_the_side_that_it_grows_on():
     assert run["loss"].mean[-1] < 0
     with pytest.warns(ct.AccuracyWarning, match="mean of gain"):
         _ = run["gain"].mean
+
+
+def test_a_noise_that_vanishes_at_zero_keeps_no_tail_alive():
+    # Constant elasticity: zero absorbs, and far out the price moves ever more slowly.
+    price = ct.System(lambda x, xi: np.abs(x) ** 0.7 * xi, xi=ct.White(calculus="ito"))
+    assert not find_tails(price._equations).get("x")
+    weak = ct.Langevin(lambda x: -2 * x / (1 + x * x), psi=1)
+    assert least_index(find_tails(weak._equations)["x"]) == 3

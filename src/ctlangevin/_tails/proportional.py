@@ -100,6 +100,11 @@ def _is_lifted(equations: Equations, side: int, walk: _LogWalk, growth: Growth) 
     is_added_to = max(abs(walk.drift[at]), walk.spread[at]) > 1e9 * (
         abs(walk.drift[at - 2]) + walk.spread[at - 2]
     )
+    # A noise that vanishes there, however slowly, adds nothing.
+    is_added_to = is_added_to and any(
+        mean_rates(equations, {name: np.zeros(()), **dict.fromkeys(equations.noises, size)})[0]
+        for size in np.arange(2.0)
+    )
     is_kicked = (np.abs(walk.jump_logs[:, at] - walk.jump_logs[:, at - 2]) > 1).any()
     is_walled = side * equations.walls(name)[side < 0] > 0
     is_driven = any(not isinstance(drive, float) for drive in equations.drives.values())
