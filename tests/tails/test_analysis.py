@@ -119,3 +119,16 @@ def test_a_noise_that_vanishes_at_zero_keeps_no_tail_alive():
     assert not find_tails(price._equations).get("x")
     weak = ct.Langevin(lambda x: -2 * x / (1 + x * x), psi=1)
     assert least_index(find_tails(weak._equations)["x"]) == 3
+
+
+@given(share=st.floats(0.01, 0.99), pace=st.floats(-9, 9))
+def test_a_price_that_mostly_falls_has_no_stationary_tail(share, pace):
+    rate = 10.0**pace
+    noise = ct.White(rate**0.5, calculus="ito")
+    price = ct.System(lambda x, xi: x * (share * rate / 2 + xi), xi=noise)
+    assert not find_tails(price._equations).get("x")
+
+
+def test_a_drive_need_not_be_known_beyond_the_run():
+    system = ct.Langevin(0, psi=1e-3, drive=ct.Sampled([0, 1e-3], [0, 2]))
+    assert_within(ct.simulate(system, 1e-3, seed=1).at(1e-3).mean, 1e-3)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._errors import NotApplicableError
-from .._model.drives import drive_at
+from .._model.drives import Drive, Sampled, drive_at
 from .._model.equations import Equations
 from .._noise.interface import Noise
 from .._noise.motion import Rate, Step
@@ -33,12 +33,21 @@ def rates_at(equations: Equations, values: Mapping[str, Array]) -> Array:
 
 def mean_rates(equations: Equations, values: Mapping[str, Array]) -> Array:
     """Return the rates at some time, with each noise that is not given at its mean."""
-    known = {name: np.asarray(drive_at(drive, _TIME)) for name, drive in equations.drives.items()}
+    known = {name: _usual_value(drive) for name, drive in equations.drives.items()}
     known |= {"t": _TIME, **values}
     for name, noise in equations.noises.items():
         if name not in values:
             known[name] = np.asarray(_mean_of(noise, known))
     return rates_at(equations, known)
+
+
+def _usual_value(drive: Drive) -> Array:
+    if isinstance(drive, Sampled):
+        return np.asarray(drive.values.mean())
+    try:
+        return np.asarray(drive_at(drive, _TIME))
+    except Exception:  # The user's function need not be defined beyond the run.
+        return np.zeros(())
 
 
 def _mean_of(noise: Noise, values: Mapping[str, Array]) -> Array | float:

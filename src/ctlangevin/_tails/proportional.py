@@ -117,8 +117,8 @@ def _walk_of(equations: Equations, colored: dict[str, Array]) -> _LogWalk | None
     (name,), whites, x = equations.variables, equations.white, _PLACES
     silence = dict.fromkeys(whites, np.zeros(()))
     rate = mean_rates(equations, {name: x, **silence, **colored})[0]
-    # A kick that no force drowns.
-    size = np.nan_to_num(np.abs(rate), posinf=1e300) + np.abs(x)
+    # A kick that no force drowns, in any units, even if its factor is as small as x.
+    size = np.fmin(1e20 * (np.abs(rate) + np.abs(rate / x) + 1), 1e200)
     kicked = [mean_rates(equations, {name: x, **silence, **colored, key: size}) for key in whites]
     factors = (np.reshape(kicked, (len(whites), *rate.shape)) - rate) / size / x
     amplitudes = [white._traits.scale * white._traits.is_continuous for white in whites.values()]
