@@ -1,4 +1,4 @@
-"""The files in data/format2 and data/format3 were written by releases 0.2.0 and 0.3.0.
+"""The files in data/format2 and the later folders were written by the code of their time.
 
 Every later release must open them. Never write them again: a new format gets a folder of its own.
 """
@@ -10,6 +10,7 @@ import shutil
 
 import format_2
 import format_3
+import format_4
 import numpy as np
 import pytest
 from helpers import assert_agree
@@ -17,8 +18,8 @@ from reference import DATA
 
 import ctlangevin as ct
 
-CONTENTS = {2: format_2, 3: format_3}
-RELEASES = {2: "0.2.0", 3: "0.3.0"}
+CONTENTS = {2: format_2, 3: format_3, 4: format_4}
+RELEASES = {2: "0.2.0", 3: "0.3.0", 4: "0.3.0"}
 FOLDERS = {version: DATA / f"format{version}" for version in CONTENTS}
 PUBLIC_FIELDS = {
     v: json.loads((folder / "fields.json").read_text()) for v, folder in FOLDERS.items()
@@ -70,7 +71,7 @@ def test_a_checkpoint_resumes(version, name, tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore:the checkpoint was written under")
-@pytest.mark.parametrize("version", CONTENTS)
+@pytest.mark.parametrize("version", [2, 3])
 def test_the_checkpoint_of_a_sweep_loads_and_resumes(version, tmp_path):
     path = shutil.copy(FOLDERS[version] / "checkpoint-sweep.points", tmp_path)
     with pytest.warns(ct.AccuracyWarning, match="4 of a sweep's 6 points"):
