@@ -9,6 +9,7 @@ from helpers import WIDE, assert_agree, assert_within
 import ctlangevin as ct
 from ctlangevin._compiler import splitting
 from ctlangevin._engine.job import Job
+from ctlangevin._simulation.passage.job import PassageJob
 from ctlangevin._step_size import pilot
 from ctlangevin._step_size.time_dependence import evened_in_runs
 
@@ -94,3 +95,20 @@ def test_a_pilot_ends_when_its_work_is_spent(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         ct.simulate(ct.Langevin(lambda x: -x, psi=1), 1e9, bins=WIDE)
     assert 10**6 <= sum(taken) < 3 * 10**6
+
+
+@pytest.mark.slow
+def test_no_time_is_spent_at_a_step_whose_damping_traps_the_trials(monkeypatch):
+    longest, finish = [], PassageJob.finish
+
+    def noting(job, batch):
+        longest.append(batch.step * job.clock.dt)
+        return finish(job, batch)
+
+    monkeypatch.setattr(PassageJob, "finish", noting)
+    system = ct.System(
+        lambda x, v, z, xi: (v, (12 * (x - x**3) + z) / 0.01, (xi - z - v) / 3), xi=ct.White(2**0.5)
+    )
+    assert_within(ct.first_passage(system, 1, x0=-1, t_max=1e6, trials=64, seed=1).mean, 970)
+    # At the first guess, most trials would still be waiting at t_max.
+    assert max(longest) < 3e4

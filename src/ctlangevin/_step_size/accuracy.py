@@ -76,7 +76,7 @@ class Sampling:
         self.bias_share, self.shortfall = _BIAS_SHARE, ""
         self._has_given_up = False
         # The target's sizes and errors, and the trials that they come from.
-        self._target = np.ones(1), np.zeros(1), self.fewest
+        self._target = np.ones(1), np.zeros(1), 0
         # Those of its values that cannot be told from zero, so that the tolerance is not for them.
         self._is_excused: NDArray[np.bool_] = np.zeros(1, bool)
 
@@ -116,11 +116,6 @@ class Sampling:
             self.trials = self._within_limits(
                 needed if self._is_resolved.all() else _PROBE_GROWTH * trials
             )
-
-    def learn_nothing(self) -> None:
-        """Go on after a share of which no trial got through."""
-        self._least = max(self._least, DEFAULT_TRIALS)
-        self.trials = self._within_limits(0)
 
     @property
     def _is_resolved(self) -> NDArray[np.bool_]:
@@ -182,6 +177,8 @@ class Sampling:
         """Return the trials to begin a final run with, at a step with this bias."""
         if not self.tolerance or self._has_given_up:
             return self.trials
+        if not self._target[2]:  # No trial of any share has got through.
+            return self._within_limits(DEFAULT_TRIALS)
         # A larger bias is chance, which the run itself will show.
         most = self.bias_share * self.tolerance * np.nan_to_num(self._target[0], posinf=0)
         self.trials = self.trials_beside(np.minimum(0 if bias is None else bias, most))

@@ -28,6 +28,7 @@ from .grid import coarsest_clock
 from .order import assumed_order
 from .problem import Biases, Problem, Share
 from .target import Target, read_target
+from .trapping import is_trapping
 
 # Of the longest step that can follow the system. From there, three runs mostly suffice.
 _FIRST_SHARE = 0.8
@@ -124,7 +125,11 @@ class _Call(Problem[Answer]):
         self._operations = _operations(equations) if self._is_traced else _CALLED_OPERATIONS
         is_cheap = self._is_traced and not equations.units
         self.fewest_trials = _FEWEST_LANES if is_cheap else _FEWEST_TRIALS
-        self._share_run = min(guess.passage / request.t_end, 1.0)
+        # By factor, the share of the clock that a trial takes. The pilot's serves until one is run.
+        self._shares_run: dict[int, float] = {}
+        self._pilots_share = min(guess.passage / request.t_end, 1.0)
+        _, levels = estimator.watched()
+        self._may_trap = bool(levels) and guess.passage == math.inf and not self.is_exact
         self._final: tuple[int, Outcome] | None = None
         self._caveats: list[str] = []
         self._targets: dict[int, tuple[Answer, Reading]] = {}
@@ -139,12 +144,14 @@ class _Call(Problem[Answer]):
 
     def work(self, shares: Sequence[Run], final: Run | None = None) -> float:
         equations, first = self.request.equations, self.first
-        steps = first.clock.steps * self._share_run
-        steps += first.warm_up.clock.steps if first.warm_up else 0
+        warm_up = first.warm_up.clock.steps if first.warm_up else 0
         runs = [*shares, final] if final else shares
-        fewest = _FEWEST_LANES if self._is_traced else _FEWEST_CALLED_LANES
-        lanes = [run.factor * max(run.trials * (equations.units or 1), fewest) for run in runs]
-        stepping = sum(lanes) * steps * self._operations
+        fewest, stepping = _FEWEST_LANES if self._is_traced else _FEWEST_CALLED_LANES, 0.0
+        for factor, trials in runs:
+            near = [(abs(known - factor), share) for known, share in self._shares_run.items()]
+            _, share = min(near, default=(0, self._pilots_share))
+            steps = factor * (first.clock.steps * share + warm_up)
+            stepping += steps * max(trials * (equations.units or 1), fewest) * self._operations
         return stepping + _TRIAL_WORK * sum(r.trials for r in runs) + len(shares) * self.fixed_work
 
     def expect(self, share: float, final: Run) -> None:
@@ -157,6 +164,9 @@ class _Call(Problem[Answer]):
         return self.guess.on(self.first, self.first.clock.refined(factor), factor)
 
     def share(self, run: Run, is_common: bool) -> Share[Answer] | None:
+        if self._may_trap and is_trapping(self.first.clock.refined(run.factor), self._scout):
+            return None
+        self._may_trap = False
         # Its seed is not the user's, so that the choice of the step does not favour any result.
         seed = (self.request.seed << 32) + (0 if is_common else run.factor) + _SHARE_SEED
         trials = dataclasses.replace(
@@ -169,10 +179,17 @@ class _Call(Problem[Answer]):
         outcome = self._outcome(job, f"{kind} at factor {run.factor}, trials 0 to {run.trials}")
         if not (result := self._summary(job, outcome)):
             return None
-        self._share_run = self.estimator.share_run(result)
+        self._shares_run[run.factor] = share_run = self.estimator.share_run(result)
         lanes = run.trials * job.units
-        rejected = outcome.redone / (lanes * max(job.clock.steps * self._share_run, 1))
+        rejected = outcome.redone / (lanes * max(job.clock.steps * share_run, 1))
         return Share(result, outcome.kept, assumed_order(trials.equations, trials.scheme, rejected))
+
+    def _scout(self, clock: Clock) -> float:
+        """Return the share of a clock that a few trials take to arrive."""
+        job = self.estimator.job(self.guess.on(self.first.preview(self.fewest_trials), clock, 1), 1)
+        runner = dataclasses.replace(self.request.runner, executor=None, checkpoint=None)
+        result = self._summary(job, runner.run(job, "preview"))
+        return self.estimator.share_run(result) if result else 0.0
 
     def _summary(self, job: Job, outcome: Outcome) -> Answer | None:
         with contextlib.suppress(DivergenceError), np.errstate(all="ignore"):

@@ -102,7 +102,6 @@ class _Driver(Generic[Result]):
             first = evidence.ladder[0]
             self._run_share(first, [first] if problem.is_exact else evidence.missing)
             if not (share := evidence.shares[1]):
-                sampling.learn_nothing()
                 return
             sampling.learn(*self._target_of(share.result), trials)
             trials = sampling.next_probe()
