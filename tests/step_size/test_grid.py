@@ -102,6 +102,17 @@ def test_a_comparison_of_t_in_the_rates_and_the_square_of_a_pulse():
     assert_within(at_the_end(squared, 6), 0.5)
 
 
+@pytest.mark.parametrize(("start", "pace"), [(0, 1), (30, -2)])
+def test_a_variable_that_counts_time_marks_edges_as_t_does(start, pace):
+    def burst(c):
+        return 500 * abs(pace) * ((c > 5) & (c < 5.02))
+
+    kicked = ct.System(lambda n, c, kicks: (kicks, pace), kicks=ct.Shot(burst))
+    pushed = ct.System(lambda n, c, xi: (burst(c) + xi, pace), xi=ct.White(0.1))
+    for system in kicked, pushed:
+        assert_within(ct.simulate(system, 100, x0={"c": start}, seed=1).at(100).mean, 10)
+
+
 def test_pooled_samples_stay_even_in_time_where_the_steps_crowd():
     system = ct.Langevin(lambda x: -x, psi=0.1, drive=lambda t: 1.0 * (t % math.pi < 0.5))
     crowd = np.linspace(70, 70.3, 500)

@@ -94,7 +94,7 @@ def first_guess(
     longest = max(t_end / FEWEST_STEPS, 4 * (request.given_dt or 0))
     bound = min([StepLimit(longest), *noise_limits(equations, [watched])])
     start = dataclasses.replace(start, clock=Clock.covering(t_end, bound.dt))
-    visits = visits_at_start(start)
+    visits = starts = visits_at_start(start)
     scales = TimeScales(equations, visits, bound.dt, watched)
     scales.require_few_enough_events(t_end, bool(levels))
     # If no pilot gets anywhere, the run itself will say why.
@@ -134,9 +134,8 @@ def first_guess(
         else:
             dt, is_last = limit.dt, True
     scales.require_few_enough_events(t_end, bool(levels))
-    return FirstGuess(
-        time_dependence(request.equations, visits, t_end, limit), scales, visits.passage
-    )
+    timing = time_dependence(request.equations, visits, t_end, limit, starts)
+    return FirstGuess(timing, scales, visits.passage)
 
 
 def _pilot_steps(request: Request, dt: float, is_last: bool, ends_early: bool) -> int:

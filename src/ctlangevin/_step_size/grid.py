@@ -14,6 +14,7 @@ from .time_dependence import MARGIN, ROUNDING, TimeDependence, distinct
 _JOINT_COST = 16
 # An even grid may be this much finer, or have this many steps, for the sake of meeting its times.
 _MOST_WASTE, _CHEAP_STEPS = 8, 2**13
+_BESIDE = 1e-8
 
 
 def coarsest_clock(
@@ -21,7 +22,9 @@ def coarsest_clock(
 ) -> Clock:
     """Return a clock with steps up to `longest`. One that `is_even` meets what it can."""
     Clock.covering(t_end, longest)  # It refuses too many steps.
-    known = np.concatenate([times, timing.edges])
+    # A variable meets its edges only to rounding, so very short steps go on either side of them.
+    beside = np.outer([] if is_even else [1 - _BESIDE, 1 + _BESIDE], timing.counted).ravel()
+    known = np.concatenate([times, timing.edges, beside[beside < t_end]])
     ends = distinct(np.concatenate([known, timing.graded]), t_end)
     gaps = np.diff(ends)
     counts = np.ceil(gaps / longest * (1 - 1e-9)).astype(np.int64)

@@ -48,21 +48,23 @@ class TimeDependence(NamedTuple):
     """The step that follows the smooth parts, and the times that a grid must meet.
 
     Those are the `edges`, where something jumps or has a kink, and the `graded` times that close
-    in on a narrow feature.
+    in on a narrow feature. Those edges that a variable's value marks are `counted`.
     """
 
     limit: StepLimit
     edges: Array = np.empty(0)
+    counted: Array = np.empty(0)
     graded: Array = np.empty(0)
 
 
 def time_dependence(
-    equations: Equations, visits: Visits, t_end: float, limit: StepLimit
+    equations: Equations, visits: Visits, t_end: float, limit: StepLimit, starts: Visits
 ) -> TimeDependence:
     """Return what the drives and ``t`` ask of a step that already has this `limit`."""
-    edges, landmarks = _edges_and_landmarks(equations, t_end)
+    curves = _known_curves(equations, starts)
+    edges, landmarks, counted = _edges_and_landmarks(equations, t_end, curves)
     if equations.is_autonomous:
-        return TimeDependence(limit, edges)
+        return TimeDependence(limit, edges, counted)
     signals = functools.partial(_signals, equations, visits, t_end)
     ends = np.concatenate([[0], edges, [t_end]])
     count = _PROBES if equations.is_traced else _UNTRACED_PROBES
@@ -78,10 +80,10 @@ def time_dependence(
         if (is_lost := (bends > _MOST_BEND * ranges).any(axis=0)).mean() <= _RARE:
             break
     else:
-        return TimeDependence(limit, edges)  # It is random, and no step follows it.
+        return TimeDependence(limit, edges, counted)  # It is random, and no step follows it.
     limit = StepLimit(limit.dt / 2**halvings, "the drive") if halvings else limit
     centres = np.concatenate([landmarks, t[is_lost], ends])[: min(_MOST_LANDMARKS, count)]
-    return TimeDependence(limit, edges, _graded(signals, ends, centres, limit.dt, ranges))
+    return TimeDependence(limit, edges, counted, _graded(signals, ends, centres, limit.dt, ranges))
 
 
 def _signals(equations: Equations, visits: Visits, t_end: float, t: Array) -> Array:
@@ -126,8 +128,27 @@ def _graded(
     return np.concatenate([times, (starts / (1 + 2 * MARGIN * sides))[is_needed[:, 0]]])
 
 
-def _edges_and_landmarks(equations: Equations, t_end: float) -> tuple[Array, Array]:
-    edges, landmarks = [np.empty(0)], [np.empty(0)]
+def _known_curves(equations: Equations, starts: Visits) -> dict[str, Curve]:
+    """Return the inputs that change with time alone: t, drives, and variables that count it."""
+    curves: dict[str, Curve] = {"t": lambda t: t} | {
+        name: functools.partial(drive_at, drive)
+        for name, drive in equations.drives.items()
+        if not isinstance(drive, float)
+    }
+    if isinstance(equations.rates, Traced) and not (equations.resets or equations.resettings):
+        graph = equations.rates.graph
+        for name, output, start in zip(
+            equations.variables, graph.outputs, starts.states, strict=False
+        ):
+            if (pace := graph.constant(output)) and not (name in equations.limits or np.ptp(start)):
+                curves[name] = np.polynomial.Polynomial([start.flat[0], pace])
+    return curves
+
+
+def _edges_and_landmarks(
+    equations: Equations, t_end: float, curves: dict[str, Curve]
+) -> tuple[Array, Array, Array]:
+    edges, landmarks, counted = [np.empty(0)], [np.empty(0)], [np.empty(0)]
     for drive in equations.drives.values():
         if isinstance(drive, Pulse):
             edges.append(np.array([drive.start, drive.stop]))
@@ -136,22 +157,32 @@ def _edges_and_landmarks(equations: Equations, t_end: float) -> tuple[Array, Arr
     for resetting in equations.resettings.values():
         if isinstance(resetting.rate, Schedule):
             edges.append(np.array(resetting.rate.times))
-    for operation, curve in _timed_nodes(equations):
+    for operation, curve, is_counted in _timed_nodes(equations, curves):
         known = np.concatenate(edges + landmarks)
         found = _changes(curve, t_end, known[(known > 0) & (known < t_end)])
+        if is_counted and operation in _SWITCHES:
+            counted.append(found)
         (edges if operation in _SWITCHES else landmarks).append(found)
-    return distinct(np.concatenate(edges), t_end)[1:-1], np.concatenate(landmarks)
+    inner = distinct(np.concatenate(edges), t_end)[1:-1]
+    return inner, np.concatenate(landmarks), np.concatenate(counted)
 
 
-def _timed_nodes(equations: Equations) -> Iterator[tuple[str, Curve]]:
-    """Yield each operation on time alone that can mark a time, inner ones first."""
+def _timed_nodes(
+    equations: Equations, curves: dict[str, Curve]
+) -> Iterator[tuple[str, Curve, bool]]:
+    """Yield each operation on time alone that can mark a time, and whether it reads a variable.
+
+    Inner ones come first.
+    """
     functions = [found.function for found in equations.functions() if found.role != "schedule"]
     graphs = [function.graph for function in functions if isinstance(function, Traced)]
-    timed = {"t", *(n for n, drive in equations.drives.items() if not isinstance(drive, float))}
-    marks = _SWITCHES | _LANDMARKS
+    timed, marks = set(curves), _SWITCHES | _LANDMARKS
 
     def curve(graph: Graph, mark: Callable[..., Any], t: Array) -> Array:
-        known = {n: drive_at(equations.drives[n], t) for n in inputs_of(graph) - {"t"}} | {"t": t}
+        known = {
+            name: curves[name](t) if name in curves else drive_at(equations.drives[name], t)
+            for name in inputs_of(graph)
+        }
         with np.errstate(all="ignore"):
             pieces = mark(*graph.evaluate(*map(known.get, graph.inputs)))
         return np.where(np.isfinite(pieces), pieces, 0.0)
@@ -159,8 +190,9 @@ def _timed_nodes(equations: Equations) -> Iterator[tuple[str, Curve]]:
     for graph in (graph for graph in graphs if inputs_of(graph) & timed):
         for (operation, operands, _), reads in zip(graph.nodes, graph.dependencies(), strict=True):
             names = {graph.inputs[number] for number in reads}
-            if operation in marks and names & timed and names <= {"t", *equations.drives}:
-                yield operation, functools.partial(curve, graph.pruned(operands), marks[operation])
+            if operation in marks and names & timed and names <= {*timed, *equations.drives}:
+                pieces = functools.partial(curve, graph.pruned(operands), marks[operation])
+                yield operation, pieces, not names.isdisjoint(equations.variables)
 
 
 def _changes(pieces: Curve, t_end: float, known: Array) -> Array:
