@@ -17,6 +17,7 @@ from helpers import assert_agree
 from reference import DATA
 
 import ctlangevin as ct
+from ctlangevin._engine.job import Job
 
 CONTENTS = {2: format_2, 3: format_3, 4: format_4}
 RELEASES = {2: "0.2.0", 3: "0.3.0", 4: "0.3.0"}
@@ -80,3 +81,17 @@ def test_the_checkpoint_of_a_sweep_loads_and_resumes(version, tmp_path):
     resumed = ct.sweep(CONTENTS[version].point, CONTENTS[version].AXES, checkpoint=path)
     assert resumed.value.tolist() == [[2, 4, 6]] * 2
     assert resumed["length"].value.tolist() == [[3] * 3, [5] * 3]
+
+
+@pytest.mark.filterwarnings("ignore:the checkpoint was written by")
+def test_a_run_that_format_3_had_under_way_goes_on(tmp_path, monkeypatch):
+    firsts, advance = {}, Job.advance
+
+    def noting(job, batch, *arguments):
+        firsts.setdefault(job.trials.count, batch.step)
+        return advance(job, batch, *arguments)
+
+    monkeypatch.setattr(Job, "advance", noting)
+    run, _ = format_3.RUNS["crossings"]
+    resumed = run(checkpoint=shutil.copy(FOLDERS[3] / "checkpoint-crossings.npz", tmp_path))
+    assert firsts[resumed.trials] == 70464  # The step that the file holds.
