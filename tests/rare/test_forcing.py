@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import ctlangevin as ct
-from ctlangevin._rare.forcing.sizes import RareKicks
+from ctlangevin._noise.rare_kicks import RareKicks
 
 LAWS = [
     stats.expon(scale=0.3),

@@ -35,9 +35,9 @@ def mixture(x, eps, drive, t, weight=2):
 
 def test_a_recorded_function_is_that_function_of_the_paths():
     record = {"place": "x", "eps": "eps", "x": mixture, "one": lambda: 1}
-    run = ct.simulate(DRIVEN, 3, record=record, **KEPT)
+    run = ct.simulate(DRIVEN, 3, record=record, dt=0.01, **KEPT)
     assert (run.names, run._records["place"].density.name) == (tuple(record), "place")
-    np.testing.assert_array_equal(run.paths, ct.simulate(DRIVEN, 3, **KEPT).paths)
+    np.testing.assert_array_equal(run.paths, ct.simulate(DRIVEN, 3, dt=0.01, **KEPT).paths)
     expected = mixture(run.paths, run["eps"].paths, np.cos(run.t), run.t)
     np.testing.assert_allclose(run["x"].paths, expected, atol=1e-12)
     np.testing.assert_allclose(run["x"].mean, expected.mean(axis=0), atol=1e-12)

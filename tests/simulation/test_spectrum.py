@@ -45,7 +45,8 @@ def test_lorentzians(noise, rate):
 
 
 def test_parseval():
-    options = {"burn_in": 20, "trials": 300, "seed": 1}
+    # At one step both calls see the same paths, so that sampling errors cancel.
+    options = {"burn_in": 20, "trials": 300, "dt": 0.05, "seed": 1}
     result = ct.spectrum(DOUBLE_WELL, 420, segment=40, **options)
     variance = ct.simulate(DOUBLE_WELL, 420, **options).stationary_variance.value
     assert result.power.sum() * result.frequency[1] == pytest.approx(variance, rel=0.003)

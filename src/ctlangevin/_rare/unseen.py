@@ -8,10 +8,10 @@ import numpy as np
 
 from .._engine.runner import Runner
 from .._model.equations import Equations
-from .._noise.telegraph import Telegraph
+from .._noise.forced import switching_of
+from .._noise.rare_kicks import LEAST_CHANCE
 from .._simulation.passage.job import PassageJob
 from .forcing.rewriting import rate_at
-from .forcing.sizes import LEAST_CHANCE
 from .replicas import Replicas
 from .stages import Stages
 
@@ -73,9 +73,8 @@ def _events(stages: Stages) -> Iterator[tuple[str, str, float]]:
     """Yield the name, the description and the rate of the events that no probe of sizes covers."""
     equations = stages.trials.equations
     for name, noise in equations.noises.items():
-        if isinstance(noise, Telegraph):
-            _, rates, weights = noise._markov()
-            for flux in (weights @ rates).tolist():
+        if chain := switching_of(noise):
+            for flux in (chain.weights @ chain.rates).tolist():
                 yield name, f"some switches of {name}", flux
         for rate in noise._rates:
             yield name, f"the kicks of {name}", rate_at(rate, stages.start)

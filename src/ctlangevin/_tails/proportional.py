@@ -103,7 +103,7 @@ def _is_lifted(equations: Equations, side: int, walk: _LogWalk, growth: Growth) 
     # A noise that vanishes there, however slowly, adds nothing.
     is_added_to = is_added_to and any(
         mean_rates(equations, {name: np.zeros(()), **dict.fromkeys(equations.noises, size)})[0]
-        for size in np.arange(2.0)
+        for size in (np.zeros(()), np.ones(()))
     )
     is_kicked = (np.abs(walk.jump_logs[:, at] - walk.jump_logs[:, at - 2]) > 1).any()
     is_walled = side * equations.walls(name)[side < 0] > 0

@@ -24,13 +24,12 @@ from ..._compiler.parts import call_by_name
 from ..._graph.graph import GraphBuilder
 from ..._graph.symbols.symbol import node_of, symbols
 from ..._model.equations import Equations, Resetting
-from ..._noise.levy import Levy
+from ..._noise.forced import CommonKicks, CommonPulses, ForcedKicks, ForcedTelegraph, switching_of
 from ..._noise.motion import Rate
-from ..._noise.shot import Shot
+from ..._noise.processes import Switching
+from ..._noise.rare_kicks import RareKicks, rare_kicks_of
 from ..._noise.telegraph import Telegraph
 from ..._tracing.functions import Function, Traced, inputs_taken
-from .noises import CommonKicks, CommonPulses, ForcedTelegraph, Kicks
-from .sizes import RareKicks
 
 Values = dict[str, Any]
 PARTS = ("drawn", "excess", "exposure", "cap")
@@ -103,16 +102,14 @@ def forcing_of(
     draft = _Draft(equations, dict(equations.colored), dict(equations.white))
     kept = {*watched, *equations.reads("event rate", "reset")}
     kept |= {name for parts in equations.integrals.values() for name in parts}
+    usual = functools.partial(rate_at, start=start)
     for name, noise in equations.noises.items():
-        if isinstance(noise, Telegraph):
-            draft.force_switches(name, noise, often)
-        elif isinstance(noise, Levy) and noise._has_jumps:
-            kicks = RareKicks.of_levy(noise, _COMMON * often, least, dt)
-            draft.force_kicks(name, noise, kicks.rate, kicks, often)
-        elif isinstance(noise, Shot) and noise._traits.scale and name not in kept:
-            usual = rate_at(noise.rate, start)
-            if found := RareKicks.of_shot(noise, usual, _COMMON * often, least):
-                draft.force_kicks(name, noise, noise.rate, found, often)
+        if chain := switching_of(noise):
+            draft.force_switches(name, noise, chain, often)
+        elif name not in kept and (
+            found := rare_kicks_of(noise, usual, _COMMON * often, least, dt)
+        ):
+            draft.force_kicks(name, noise, *found, often)
     for name, resetting in equations.resettings.items():
         rate = resetting.rate
         if rate and isinstance(rate, float | Rate) and rate_at(rate, start) < _COMMON * often:
@@ -154,8 +151,8 @@ class _Draft:
     sums: dict[str, tuple[str, ...]] = field(default_factory=dict)
     sources: list[Source] = field(default_factory=list)
 
-    def force_switches(self, name: str, noise: Telegraph, often: float) -> None:
-        values, rates, weights = noise._chain
+    def force_switches(self, name: str, noise: Any, chain: Switching, often: float) -> None:
+        values, rates, weights = chain
         is_rare = (rates > 0) & (rates < _COMMON * often) & (weights < weights[:, None])
         # The added rate is known by the noise's value, so states of one value must all have it.
         hastened = np.unique(values[is_rare.any(axis=1)])
@@ -184,12 +181,14 @@ class _Draft:
         for turn in (source, *again):
             keys.append(key := turn.variable("forced kicks"))
             forced, rate = self._split(turn, rate, share, operator.itemgetter(key))
-            self.white[key] = Kicks(
+            self.white[key] = ForcedKicks(
                 forced, functools.partial(kicks.jump, kicks.forced), noise.calculus
             )
             share = 1.0
         keys.append(key := source.variable("other rare kicks"))
-        self.white[key] = Kicks(rate, functools.partial(kicks.jump, kicks.natural), noise.calculus)
+        self.white[key] = ForcedKicks(
+            rate, functools.partial(kicks.jump, kicks.natural), noise.calculus
+        )
         if noise._is_white:
             self.white[name] = CommonKicks(noise, kicks.common)
             self.sums[name] = tuple(keys)

@@ -1,4 +1,4 @@
-"""The noises that stand for the common and the rare part of a user's noise."""
+"""The noises that stand for the common and the rare part of another, in `rare_passage`."""
 
 from __future__ import annotations
 
@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..._noise.interface import Noise, RandomSource, Traits, WhiteNoise
-from ..._noise.motion import Events, Motion, Rate, Step, look_up, staircase
-from ..._noise.shot import Shot
-from ..._noise.telegraph import Telegraph
-from ..._types import Array
+from .._types import Array
+from .interface import Noise, RandomSource, Traits, WhiteNoise
+from .motion import Events, Motion, Rate, Step, look_up, staircase
+from .processes import Switching
+from .shot import Shot
+from .telegraph import Telegraph
 
 
 def _within(jump: Any, low: float, high: float, first: Any, second: Any) -> list[Any]:
@@ -62,7 +63,7 @@ class CommonPulses(Shot):
 
 
 @dataclass(frozen=True)
-class Kicks(WhiteNoise):
+class ForcedKicks(WhiteNoise):
     """Kicks at a `rate`, of the size that `jump` gives."""
 
     rate: Rate
@@ -113,3 +114,8 @@ class ForcedTelegraph(Telegraph):
         count = len(self.values)
         table = staircase(count * sources + targets - 0.5, ratios)
         return [*new, ratio * look_up(table, count * state + new[1])]
+
+
+def switching_of(noise: Noise) -> Switching | None:
+    """Return the chain of a noise that switches between a few values."""
+    return noise._chain if isinstance(noise, Telegraph) else None

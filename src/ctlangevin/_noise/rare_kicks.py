@@ -11,11 +11,12 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..._noise.levy import Levy
-from ..._noise.motion import look_up, staircase
-from ..._noise.shot import Shot
-from ..._noise.sizes import Sizes
-from ..._types import Array
+from .._types import Array
+from .interface import Noise
+from .levy import Levy
+from .motion import look_up, staircase
+from .shot import Shot
+from .sizes import Sizes
 
 # A uniform number has too few digits for a smaller chance.
 LEAST_CHANCE = 1e-14
@@ -141,3 +142,19 @@ def _strata(draw: Callable[[Any], Any], marks: Array) -> tuple[Array, Array]:
             low, high = np.where(is_beyond, low, middle), np.where(is_beyond, middle, high)
     inner, first = np.unique(scipy.special.expit(high), return_index=True)
     return np.concatenate([[0], inner, [1]]), edges[first]
+
+
+def rare_kicks_of(
+    noise: Noise, rate_of: Callable[[Any], float], common: float, least: float, dt: float
+) -> tuple[Any, RareKicks] | None:
+    """Return a noise's rate of kicks, and those of them that are less than `common`, if any are.
+
+    `rate_of` gives the usual value of a rate that may be a function.
+    """
+    if isinstance(noise, Levy) and noise._has_jumps:
+        kicks = RareKicks.of_levy(noise, common, least, dt)
+        return kicks.rate, kicks
+    if isinstance(noise, Shot) and noise._traits.scale:
+        found = RareKicks.of_shot(noise, rate_of(noise.rate), common, least)
+        return (noise.rate, found) if found else None
+    return None
