@@ -68,6 +68,8 @@ def skewness_and_kurtosis(powers: Array) -> tuple[Standardized, Standardized]:
         # How each changes with the means of the first four powers.
         zero, one = np.zeros_like(mean), np.ones_like(mean)
         slopes = np.array([[-3 * one, -1.5 * z[3], one, zero], [-4 * z[3], -2 * z[4], zero, one]])
+        # In a tail that is longer than a Gaussian's, the next excursion goes well beyond the last.
+        reach = np.clip(z[4] / 3, 1, _LONG_TAIL)
         if powers.ndim == 3:
             parts = float(shares.shape[1])
             pulls = np.einsum("skr,kgr->sgr", slopes, shares[1:5] - shares[0] * z[1:5, None])
@@ -75,15 +77,16 @@ def skewness_and_kurtosis(powers: Array) -> tuple[Standardized, Standardized]:
             variances = squares * parts / (parts - 1 or math.nan)
             visits = np.abs(np.power(pulls, 3).sum(axis=1)) / np.maximum(squares, 1e-300)
             # Few groups may show no lopsidedness by chance.
-            visits[1] = np.maximum(visits[1], np.sqrt(variances[1] / parts))
+            visits = np.maximum(visits, np.sqrt(variances / parts))
+            # A group pools its largest excursion with all the rest, which hides some of its size.
+            visits *= reach
         else:
             parts = float(count[0])
             covariances = z[_ORDERS + _ORDERS[:, None]] - z[1:5] * z[1:5, None]
             variances = np.einsum("sjr,jkr,skr->sr", slopes, covariances, slopes)
             variances /= parts - 1 or math.nan
             visits = np.sqrt(z[8] / z[6]) ** np.array([[3], [4]]) / parts
-        # In a tail that is longer than a Gaussian's, the next excursion goes well beyond the last.
-        visits[1] *= np.clip(z[4] / 3, 1, _LONG_TAIL)
+        visits[1] *= reach
         errors = np.sqrt(np.maximum(variances, 0))
     skewness, kurtosis = (Standardized(z[3 + n], errors[n], visits[n], parts) for n in (0, 1))
     return skewness, kurtosis
