@@ -23,7 +23,8 @@ _MOST_PILOTS = 24
 _MOST_GROWTH = 64
 # Over this many pilots the step falls by 27 times or more.
 _SHRINKS = 4
-_SHARE_OF_A_PILOT = 0.01
+# Of the bar. How long the run will take is not known yet, and may be years.
+_SHARE_OF_A_PILOT = 1e-4
 # In a step of the first pilot. Jumps are exact at any step, but each takes its time.
 _MOST_EVENTS = 64
 # In each trial of a pilot. They take some 30 ms.
