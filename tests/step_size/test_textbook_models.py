@@ -65,7 +65,7 @@ def random_rotation(**options):
 
 def cox_ingersoll_ross(**options):
     system = System(lambda v, xi: 2 * (0.04 - v) + root(v) * xi, xi=ito(0.3))
-    exits = ct.first_passage(system, (1e-4, 0.1), x0=0.04, t_max=1000, trials=4000, **options)
+    exits = ct.first_passage(system, (1e-4, 0.1), x0=0.04, t_max=1000, trials=8000, **options)
     return exits.probability("low"), 0.08894
 
 

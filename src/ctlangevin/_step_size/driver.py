@@ -165,7 +165,9 @@ class _Driver(Generic[Result]):
                 if factor and not trend.is_wrecked.any():
                     self.unsettled = []
                     return self._sure_factor(trend, factor, high)
-                to_blame = self._too_biased(trend, high) | trend.is_wrecked
+                # At the end of the budget, a step stands if any final run at it would.
+                lenience = _LENIENCE if high == most else 1.0
+                to_blame = self._too_biased(trend, high, lenience) | trend.is_wrecked
                 self.unsettled = np.array(self.names)[to_blame].tolist()
                 seen = dict(zip(self.unsettled, trend.orders[to_blame].tolist(), strict=True))
             # If all three diverged, the user's own trials will say why, or get through.
