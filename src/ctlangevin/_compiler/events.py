@@ -209,9 +209,8 @@ def _drifting(equations: Equations) -> set[str]:
     """Return the variables that may move between events."""
     if not isinstance(equations.rates, Traced):
         return set(equations.variables)
-    graph = equations.rates.graph
-    fixed = {name: drive for name, drive in equations.drives.items() if isinstance(drive, float)}
-    pairs = zip(equations.variables, _constants(graph.given(fixed)), strict=True)
+    graph = equations.rates.graph.given(equations.constant_drives)
+    pairs = zip(equations.variables, _constants(graph), strict=True)
     return {name for name, rate in pairs if rate != 0}
 
 

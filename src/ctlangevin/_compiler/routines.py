@@ -41,7 +41,7 @@ class Routines:
         self.inputs = (*lanes, *equations.drives, "t")
         self.assembler = Assembler(len(lanes), self.inputs[len(lanes) :])
         self.latest: tuple[Graph, list[Terms]] | None = None
-        self._constants = {k: v for k, v in equations.drives.items() if isinstance(v, float)}
+        self._constants = equations.constant_drives
         self._silent = dict.fromkeys(equations.white.keys() - {*lanes}, 0.0)
         functions = [found.function for found in equations.functions() if found.role != "drive"]
         self.calls_back = not all(isinstance(f, Traced) for f in (*functions, *event_rates))

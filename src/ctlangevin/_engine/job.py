@@ -18,6 +18,7 @@ from .._compiler.program import Program
 from .._compiler.reuse import retimed
 from .._model.equations import Equations
 from .._noise.starts import Generators, hidden_states, stationary_noises
+from .._tails.analysis import Tails, find_tails
 from .._types import Array, Integers
 from . import kernel
 from .divergence import divergence_error
@@ -82,6 +83,11 @@ class Trials:
     def has_own_starts(self) -> bool:
         """Whether the trials start from different values."""
         return bool(self.drawn) or any(map(_is_by_trial, self.starts.values()))
+
+    @property
+    def tails(self) -> Tails:
+        """The power-law tails that the equations have, by name."""
+        return self.memo("tails", None, lambda: find_tails(self.equations))
 
     @property
     def paired(self) -> int:

@@ -202,6 +202,11 @@ class Equations:
         return "t" not in self.reads(*DYNAMICS)
 
     @property
+    def constant_drives(self) -> dict[str, float]:
+        """The drives that are numbers, by name."""
+        return {name: drive for name, drive in self.drives.items() if isinstance(drive, float)}
+
+    @property
     def only_jumps(self) -> bool:
         """Whether the variables and the noises are known to stand still between events."""
         if not (
@@ -209,8 +214,7 @@ class Equations:
             and all(noise._only_jumps or not noise._traits.scale for noise in self.noises.values())
         ):
             return False
-        fixed = {name: drive for name, drive in self.drives.items() if isinstance(drive, float)}
-        between = self.rates.graph.given(dict.fromkeys(self.white, 0.0) | fixed)
+        between = self.rates.graph.given(dict.fromkeys(self.white, 0.0) | self.constant_drives)
         return all(between.constant(output) == 0 for output in between.outputs)
 
     @property
@@ -220,7 +224,7 @@ class Equations:
         That is so if it only jumps, and its rates and measures hold still between events.
         """
         changing = {"t", *self.delays}
-        changing |= {name for name, drive in self.drives.items() if not isinstance(drive, float)}
+        changing |= self.drives.keys() - self.constant_drives.keys()
         changing |= {name for name, link in self.links.items() if link.kind != "constant"}
         read = self.reads("rates", "event rate", "reset", "measure")
         return self.only_jumps and not changing & read

@@ -136,7 +136,7 @@ def rare_passage(
     time = float(np.exp(finest.log_time))
     unseen = unseen_caveat(stages, finest, time, aim)
     caveat = unseen or caveat
-    is_sound = not (pilot.doubt or unseen or finest.is_erratic or abs(finest.drift) >= aim)
+    is_sound = not (pilot.doubt or unseen) and finest.is_sound(aim)
     error = time * math.hypot(finest.error, bias) if is_sound else math.inf
     return RarePassage(
         seed=trials.seed,

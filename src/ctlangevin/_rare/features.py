@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._compiler.events import changed_by
 from .._engine.job import Job
 from .._engine.ledger import Batch
 from .._graph.graph import inputs_of
@@ -30,13 +31,12 @@ def acting_on(equations: Equations, watched: str) -> tuple[str, ...]:
         sources[name] = inputs_of(rates.graph.pruned([output]))
     for found_in in equations.functions("event rate", "measure"):
         sources.setdefault(found_in.owner, set()).update(found_in.reads)
-    for _, owner, reset, inputs in equations.functions("reset"):
+    for _, owner, reset, _ in equations.functions("reset"):
         if not isinstance(reset, Traced):
             return others
-        for name, output in zip(equations.variables, reset.graph.outputs, strict=True):
-            end = reset.graph.nodes[output]
-            if end.operation != "input" or inputs[int(end.value)] != name:
-                sources[name] |= {owner, *inputs_of(reset.graph.pruned([output]))}
+        for name in changed_by(reset, equations.variables):
+            output = reset.graph.outputs[equations.variables.index(name)]
+            sources[name] |= {owner, *inputs_of(reset.graph.pruned([output]))}
     sources |= {name: {*parts} for name, parts in equations.integrals.items()}
     found = {watched}
     while new := set().union(*(sources.get(name, ()) for name in found)) - found:

@@ -112,9 +112,8 @@ class _Splitting(Problem[Measured]):
             )
             found = Replicas(plan, np.concatenate([found.tallies, tallies]))
         self.runs[run.factor] = self.latest = found
-        is_unsound = found.is_erratic or abs(found.drift) >= self.tolerance
         # A start on the level takes no time, at any step.
-        if is_unsound or self.pilot.doubt or found.log_time == -math.inf:
+        if not found.is_sound(self.tolerance) or self.pilot.doubt or found.log_time == -math.inf:
             raise _UnsoundError
         if math.isnan(self._log_unit):
             self._log_unit = found.log_time

@@ -73,6 +73,10 @@ class Replicas:
         """Whether a few walkers decide the result."""
         return not self.error * math.sqrt(len(self)) <= _MOST_SCATTER
 
+    def is_sound(self, tolerance: float) -> bool:
+        """Tell whether the error is to be trusted, and the rate steady within a tolerance."""
+        return not (self.is_erratic or abs(self.drift) >= tolerance)
+
     @property
     def drift(self) -> float:
         """The change of the log of the time from an early rate to a late one, if beyond chance."""

@@ -46,7 +46,7 @@ class Stages:
     @property
     def start(self) -> dict[str, float]:
         """The usual start of each name that has one, and the drives that are constant."""
-        drives = {k: v for k, v in self.trials.equations.drives.items() if isinstance(v, float)}
+        drives = self.trials.equations.constant_drives
         return drives | {name: float(np.median(v)) for name, v in self.trials.starts.items()}
 
     def rng(self, name: str) -> np.random.Generator:

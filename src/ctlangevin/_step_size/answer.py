@@ -71,9 +71,8 @@ def answer(request: Request, estimator: Estimator[Answer]) -> Answer:
             request.runner.progress.expect(1.0, first)
             return call.concluded(call.final(Run(1, request.count)))
         floor = _FLOORS["auto" if request.dt else None]
-        accuracy = Accuracy(request.given_count, request.tolerance, floor, estimator.least_trials)
-        if not request.tolerance:
-            accuracy = accuracy._replace(trials=request.count)
+        trials = request.given_count if request.tolerance else request.count
+        accuracy = Accuracy(trials, request.tolerance, floor, estimator.least_trials)
         return call.reported(measure(call, accuracy, request.runner.decisions.begun))
 
 

@@ -197,6 +197,8 @@ class _Driver(Generic[Result]):
                 return sampling.is_sure(trend, factor, [*added, Run(factor, trials)])
 
             def total_work(factor: int, added: list[Run] = added) -> float:
+                if not sampling.tolerance:
+                    return work(added, Run(factor, trials))
                 bias = trend.allowance(factor, [*added, Run(factor, trials)])
                 return work(added, Run(factor, sampling.trials_beside(bias)))
 

@@ -27,7 +27,6 @@ from ..._step_size.convergence import Reading
 from ..._step_size.estimator import Estimator, GridNeeds, only_jumps_matter
 from ..._step_size.first_guess import FirstGuess
 from ..._step_size.problem import Biases, Share
-from ..._tails.analysis import find_tails
 from ..._types import (
     Array,
     Json,
@@ -207,15 +206,19 @@ class _Statistics(Estimator[Ensemble]):
     def least_trials(self) -> int:
         return self.kept
 
+    @property
+    def _pooled_from(self) -> float:
+        return self.request.t_end / 2 if self.burn_in is None else self.burn_in
+
     def is_exact(self, equations: Equations) -> bool:
         # A pooled sample at the time of a reset stands for the time before it too.
-        start = self.request.t_end / 2 if self.burn_in is None else self.burn_in
+        start = self._pooled_from
         times = (t for limit in equations.limits.values() for t in limit.reset_at or ())
         is_cut = any(start < t <= self.request.t_end for t in times)
         return only_jumps_matter(equations) and not is_cut
 
     def grid_needs(self, t_end: float, longest: float, guess: FirstGuess) -> GridNeeds:
-        start = t_end / 2 if self.burn_in is None else self.burn_in
+        start = self._pooled_from
         if self.is_exact(self.request.equations):  # No finer run follows to bring the samples.
             busy = _EVENTS_IN_A_STEP * guess.scales.time_between_events()
             cheap = (t_end - start or t_end) / _CHEAP_SAMPLES
@@ -249,13 +252,13 @@ class _Statistics(Estimator[Ensemble]):
 
         def edges() -> dict[str, Array]:
             burn_in = float(clock.time_of(self.burn_in_step))
-            return find_edges(request, trials, self.guess, counts, burn_in, self._far_flung())
+            return find_edges(request, trials, self.guess, counts, burn_in, _far_flung(trials))
 
         if decisions.edges is None:
             decisions.edges = self._checked(request.remembered("edges", self._key, edges))
         if self.density_times and decisions.edges_at_times is None:
             times = clock.time_of(self.density_steps)
-            found = find_edges_at(request, trials, self.guess, counts, times, self._far_flung())
+            found = find_edges_at(request, trials, self.guess, counts, times, _far_flung(trials))
             decisions.edges_at_times = self._checked(found)
 
     @property
@@ -286,16 +289,6 @@ class _Statistics(Estimator[Ensemble]):
 
     def summary(self, job: EnsembleJob, outcome: Outcome, metadata: Json) -> Ensemble:
         return summarize_ensemble(job, outcome, metadata, self._counts, self.labels)
-
-    def _far_flung(self) -> set[str]:
-        """Return the names that jumps throw so far that even bins would not resolve their core."""
-        equations = self.request.equations
-        if not any(noise._traits.diverges(4) for noise in equations.white.values()):
-            return set()
-        tails = find_tails(equations).items()
-        return {
-            name for name, own in tails if any(t.kind == "jumps" and t.diverges(4) for t in own)
-        }
 
     def _checked(self, edges: dict[str, Array]) -> dict[str, Array]:
         for name, ends in edges.items():
@@ -377,3 +370,11 @@ def _read_bins(bins: object, names: tuple[str, ...]) -> dict[str, int | Array]:
     for name in bins:
         checks.choice("a name in bins", name, names)
     return {n: checks.count_or_edges(f"bins[{n!r}]", bins.get(n, _DEFAULT_BINS)) for n in names}
+
+
+def _far_flung(trials: Trials) -> set[str]:
+    """Return the names that jumps throw so far that even bins would not resolve their core."""
+    if not any(noise._traits.diverges(4) for noise in trials.equations.white.values()):
+        return set()
+    tails = trials.tails.items()
+    return {name for name, own in tails if any(t.kind == "jumps" and t.diverges(4) for t in own)}

@@ -19,7 +19,6 @@ from ..._results.error_bars import widened, widened_density, widened_positive
 from ..._results.estimate import Estimate
 from ..._results.joint_density import JointDensity
 from ..._step_size.estimator import result_fields
-from ..._tails.analysis import find_tails
 from ..._tails.tail import Tail
 from ..._types import Array, Integers, Json
 from ..measures import undefined
@@ -49,7 +48,7 @@ def summarize_ensemble(
         raise DivergenceError("the values grew too large for their moments; rescale the variables")
     is_whole = np.array_equal(job.steps, steps)
     order = slice(None) if is_whole else np.searchsorted(job.steps, steps)
-    tails = job.trials.memo("tails", None, lambda: find_tails(equations))
+    tails = job.trials.tails
     records = {
         labels[name]: _record(
             job, name, labels[name], outcome, metadata, order, tails.get(name, [])

@@ -10,7 +10,6 @@ from ..._engine.tally import Tally
 from ..._results.error_bars import widened, widened_positive
 from ..._results.spectrum import Spectrum
 from ..._step_size.estimator import result_fields
-from ..._tails.analysis import find_tails
 from ..._types import Json
 from .welch import MEAN_BINS, Welch
 
@@ -33,7 +32,7 @@ def summarize_spectrum(run: Trials, welch: Welch, outcome: Outcome, metadata: Js
     to_density = sides * interval / (np.square(welch.window).sum() * segments.filter_gain())
     frequency = numbers / (segments.length * interval)
     trials, window = int(raw.trials[0]), segments.samples * interval
-    tails = run.memo("tails", None, lambda: find_tails(run.equations)).get(name, [])
+    tails = run.tails.get(name, [])
     share, duration = unseen_share(tails, trials, window)
     # The excursions that were not seen would add a Lorentzian, as narrow as they are long.
     duration = min(duration, segments.length * interval / 3)
